@@ -1,0 +1,5 @@
+"""`python -m collaparte`"""
+
+from collaparte.cli import main
+
+raise SystemExit(main())

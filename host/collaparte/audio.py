@@ -1,0 +1,70 @@
+"""Reading recordings."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from collaparte.errors import InputError
+from collaparte.files import read_bytes
+from collaparte.signals import Samples
+
+LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
+
+
+class Recording:
+    """An audio file, read in blocks so that memory does not grow with its length."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        read_bytes(path, 1)
+        with self._open() as file:
+            self.sample_rate: int = file.samplerate
+            self.channels: int = file.channels
+            self.frames: int = file.frames
+            if _is_cut_short(path, file.format):
+                raise InputError(f"{path} is truncated: it is shorter than its header says")
+        if not self.frames:
+            raise InputError(f"{path} holds no audio")
+
+    def blocks(self, frames: int = 1 << 15) -> Iterator[Samples]:
+        """Arrays of (frames, channels)."""
+        done = 0
+        with self._open() as file:
+            try:
+                while len(block := file.read(frames, dtype="float32", always_2d=True)):
+                    done += len(block)
+                    yield block
+            except soundfile.LibsndfileError:
+                done = 0
+        # An MP3 without a length header has only an estimated length.
+        if done < 0.98 * self.frames - self.sample_rate / 10 or not done:
+            raise InputError(f"{self.path} is truncated or damaged: its audio ends early")
+
+    def read(self) -> Samples:
+        return np.concatenate(list(self.blocks()))
+
+    def _open(self) -> soundfile.SoundFile:
+        try:
+            return soundfile.SoundFile(self.path)
+        except (soundfile.LibsndfileError, TypeError):  # TypeError: a headerless .raw file
+            known = read_bytes(self.path, 4).startswith((b"RIFF", b"fLaC", b"OggS", b"FORM", b"ID3"))
+            problem = "truncated or damaged" if known else "not audio (WAV, FLAC, AIFF, Ogg or MP3) and not MIDI"
+            raise InputError(f"{self.path} is {problem}") from None
+
+
+def _is_cut_short(path: Path, container: str) -> bool:
+    """libsndfile quietly plays whatever is left of these containers."""
+    size = path.stat().st_size
+    if container == "OGG":
+        with path.open("rb") as file:
+            file.seek(max(size - (1 << 16), 0))
+            page = file.read().rpartition(b"OggS\0")[2]
+        table = page[22 : 22 + page[21]] if len(page) > 21 else b""
+        return not table or not page[0] & 4 or len(page) < 22 + len(table) + sum(table)  # 4: the stream's last page
+    header = read_bytes(path, 8)
+    if header[:4] not in (b"RIFF", b"FORM"):
+        return False
+    declared = int.from_bytes(header[4:], "little" if header[:4] == b"RIFF" else "big")
+    return size < declared < 0x7FFF0000  # a recorder that writes to a pipe declares the largest size

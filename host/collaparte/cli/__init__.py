@@ -1,0 +1,47 @@
+"""The command line. Exit 0 on success, 2 on bad input, and 1 when a plugin fails."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from collaparte.cli import files, information, stage
+from collaparte.errors import InputError, PluginError
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="collaparte", description="Listens, follows the score, and plays the missing parts.")
+    parser.add_argument("--version", action="version", version=f"collaparte {version('collaparte')}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for group in (stage, files, information):
+        group.add_commands(commands)
+    parser.set_defaults(handler=lambda _: parser.print_help())
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so scratch files are removed
+    try:
+        options = build_parser().parse_args(arguments)
+        options.handler(options)
+        sys.stdout.flush()
+    except (InputError, PluginError) as error:
+        if os.environ.get("COLLAPARTE_TRACEBACK"):
+            raise
+        print(f"collaparte: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return 0

@@ -1,0 +1,26 @@
+"""What the commands share."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+
+def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) -> ArgumentParser:
+    """The handler's docstring is the command's help."""
+    parser: ArgumentParser = commands.add_parser(name, help=handler.__doc__, description=handler.__doc__)
+    parser.set_defaults(handler=handler)
+    return parser
+
+
+def add_shared_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--chain", metavar="NAME|FILE", help="a bundled chain or a TOML file (default: the best one)")
+    parser.add_argument("--solo", metavar="PARTS", help="the parts that people play, by number or name, with commas")
+    parser.add_argument("--tempo", metavar="BPM", type=float, help="the expected opening tempo, in quarter notes")
+    parser.add_argument("--latency", metavar="SECONDS", type=float, help="the output's delay (default: 0)")
+    parser.add_argument("--profile", metavar="FILE", type=Path, help="what `rehearse` learnt")
+
+
+def shared_options(options: Namespace, *, playing: bool = False) -> dict[str, Any]:
+    names = ["chain", "solo", "tempo", "profile", *["latency"] * playing]
+    return {name: getattr(options, name) for name in names}

@@ -1,0 +1,118 @@
+"""The commands that make sound."""
+
+import signal
+import sys
+from argparse import ArgumentParser, Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from collaparte.chain import load_chain
+from collaparte.cli.arguments import add_command, add_shared_options, shared_options
+from collaparte.errors import InputError, PluginError
+from collaparte.live.drivers import Audio, AudioSystem, play
+
+_FIRST_START = "The first start compiles the signal processing, which takes a while."
+
+
+def add_commands(commands: Any) -> None:
+    parser = add_command(commands, "demo", demo)
+    parser.add_argument("piece", nargs="?", default="greensleeves", help="a bundled piece (default: greensleeves)")
+    parser.add_argument("--out", metavar="FOLDER", type=Path, default=Path("collaparte-demo"))
+    parser.add_argument("--seed", type=int, default=0, help="another number gives another rubato")
+    parser.add_argument("--no-play", action="store_true", help="only write the files")
+
+    parser = add_command(commands, "run", run)
+    parser.add_argument("config", metavar="CONFIG.toml", nargs="?", help="a chain file, which may name the score")
+    parser.add_argument("--score", type=Path, help="a MIDI or MusicXML file")
+    add_shared_options(parser)
+    parser.add_argument(
+        "--input", metavar="FILE", type=Path, help="play an audio or MIDI file in place of the musicians"
+    )
+    parser.add_argument(
+        "--midi-in", metavar="PORT", help="follow this MIDI port; with an audio chain, take its pedal cues"
+    )
+    parser.add_argument("--midi-out", metavar="PORT", help="play on this MIDI port instead of the synthesiser")
+    parser.add_argument("--synth", action="store_true", default=None, help="sound the synthesiser beside --midi-out")
+    parser.add_argument("--piano", metavar="FILE", type=Path, help="the player piano's profile, from `calibrate`")
+    parser.add_argument("--record", metavar="TAKE", type=Path, help="keep the input, for `rehearse`")
+    parser.add_argument(
+        "--osc", metavar="[HOST:]PORT", nargs="?", const="9800", help="take OSC (default: loopback, 9800)"
+    )
+    parser.add_argument("--stay", action="store_true", help="at the end, wait at the start again (implied by --osc)")
+    _add_audio_options(parser)
+
+
+def _add_audio_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("audio device")
+    group.add_argument("--audio", choices=get_args(AudioSystem), default="auto", help="auto is JACK if it is running")
+    group.add_argument("--input-device", metavar="NUMBER|NAME")
+    group.add_argument("--output-device", metavar="NUMBER|NAME")
+    group.add_argument("--channels", type=int, help="input channels (default: up to 2)")
+    group.add_argument("--sample-rate", metavar="HZ", type=int, help="default: the device's own")
+    group.add_argument("--block-size", metavar="FRAMES", type=int, default=Audio.block_size)
+
+
+def _audio(options: Namespace) -> Audio:
+    names = ("input_device", "output_device", "channels", "sample_rate", "block_size")
+    return Audio(system=options.audio, **{name: getattr(options, name) for name in names})
+
+
+def demo(options: Namespace) -> None:
+    """Accompany a simulated soloist, and write the duet, the accompaniment and a picture."""
+    from collaparte.demo import SAMPLE_RATE, piece_chain, run_demo
+
+    if options.seed < 0:
+        raise InputError(f"the seed must be 0 or more, not {options.seed}")
+    chain = load_chain(piece_chain(options.piece))
+    print(f"Accompanying a simulated soloist. {_FIRST_START}", flush=True)
+    result = run_demo(chain, options.out, options.seed)
+    errors = 1000 * np.abs(result.errors)
+    shares = ", ".join(f"{np.mean(errors <= limit):.0%} within {limit} ms" for limit in (50, 100, 300))
+    print(f"{result.title}: {len(errors)} accompaniment notes.")
+    print(f"Timing error: median {np.median(errors):.0f} ms; {shares}.")
+    print(f"Wrote {', '.join(map(str, result.files))}", flush=True)
+    if not options.no_play:
+        try:
+            play(result.duet, SAMPLE_RATE, lambda: print("Playing the duet. Ctrl-C stops it.", flush=True))
+        except InputError as error:
+            print(f"The duet was not played: {error}")
+        except KeyboardInterrupt:
+            print()
+
+
+def run(options: Namespace) -> None:
+    """Accompany live."""
+    from collaparte.live.host import Live
+    from collaparte.live.osc import OscServer
+    from collaparte.live.terminal import Terminal
+
+    if options.config and options.chain:
+        raise InputError("give either CONFIG.toml or --chain, not both")
+    settings = shared_options(options, playing=True) | {"chain": options.config or options.chain}
+    settings |= {name: getattr(options, name) for name in ("input", "midi_in", "midi_out", "synth", "piano", "record")}
+    if sys.stdout.isatty():
+        print(f"Loading. {_FIRST_START}", flush=True)
+    with ExitStack() as stack:
+        live = Live(options.score, audio=_audio(options), stay=options.stay or bool(options.osc), **settings)
+        stack.callback(live.close)
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            if number := getattr(signal, name, None):
+                stack.callback(signal.signal, number, signal.signal(number, lambda *_: live.quit()))
+        osc = OscServer(live, options.osc) if options.osc else None
+        if osc:
+            stack.callback(osc.close)
+            print(f"OSC at {osc.address[0]}:{osc.address[1]}")
+        elif live.chain.input == "midi" and not (options.midi_in or options.input):
+            raise InputError("this chain follows MIDI: give --midi-in PORT, --input FILE or --osc")
+        stack.enter_context(live)
+        parts = ", ".join(live.setup.score.parts[number - 1].name for number in live.setup.solo)
+        print(f"{live.setup.score.title}. {live.driver.description}. Listening for {parts}.", flush=True)
+        tell = osc.tell if osc else lambda _: None
+        try:
+            Terminal(live).run(tell)
+        except (InputError, PluginError) as error:
+            tell(str(error))
+            raise

@@ -1,0 +1,78 @@
+"""Reading a user's files with clear errors, and writing files whole or not at all."""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from collaparte.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: Path, size: int = -1) -> bytes:
+    """The file's first `size` bytes, or all of them. An empty file is an error."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, not a file")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} is a pipe or a device, not a file")
+    try:
+        with path.open("rb") as file:
+            data = file.read(size)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    if not data:
+        raise InputError(f"{path} is empty")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """UTF-8 text, or whichever Unicode encoding a byte-order mark declares, with plain line ends."""
+    data = read_bytes(path)
+    encoding = "utf-8-sig"
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not UTF-8 text. If it is a text file, save it again as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_output(path: Path, *inputs: Path) -> None:
+    """Refuse, before any work is done, an output that cannot be written or that would replace an input."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give the output a file name")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: the folder {path.parent} does not exist")
+    if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
+        raise InputError(f"{path} is also an input; give the output another name")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a scratch file that takes the place of `path` only if the block succeeds."""
+    check_output(path)
+    if path.exists() and not path.is_file():  # a pipe or /dev/stdout must not be replaced
+        yield path
+        return
+    target = path.resolve()
+    scratch = target.with_name(f".collaparte-{os.getpid()}{path.suffix}")
+    try:
+        yield scratch
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}") from None
+    finally:
+        if scratch.exists():
+            scratch.unlink()

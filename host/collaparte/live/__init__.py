@@ -1,0 +1,1 @@
+"""Performing in real time: devices, the sequencer process and remote control."""

@@ -1,0 +1,98 @@
+"""The engine's side of the sequencer process."""
+
+import math
+import pickle
+import socket
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+from pythonosc.osc_message_builder import OscMessageBuilder
+
+from collaparte.engine import Result
+from collaparte.errors import InputError
+from collaparte.live import midi_ports
+from collaparte.live.sequencer_process import Brief
+from collaparte.midi import MidiEvent, Sounding
+from collaparte.piano import Piano
+from collaparte.plugin import Setup
+
+_PROGRAM = "from collaparte.live.sequencer_process import main; main()"
+
+
+class SequencerLink:
+    def __init__(self, setup: Setup, port: midi_ports.Port, piano: Piano | None) -> None:
+        self._setup, self._port, self._is_piano = setup, port, piano is not None
+        self._pace = setup.pace
+        self._sent = Sounding()
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", 0))
+        self._socket.setblocking(False)
+        # In a session of its own, so that whatever kills the engine's process group spares it.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-c", _PROGRAM],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        assert self._process.stdin and self._process.stdout
+        with suppress(OSError):
+            pickle.dump(Brief(setup, port, piano, self._socket.getsockname()), self._process.stdin)
+            self._process.stdin.flush()
+        answer = self._process.stdout.readline().decode().strip()
+        if not answer.isdecimal():
+            self.close()
+            raise InputError(answer or "the sequencer process did not start")
+        self._socket.connect(("127.0.0.1", int(answer)))
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def forward(self, result: Result, clock_offset: float) -> None:
+        """`clock_offset` turns a time of sounding into the monotonic clock's. This never blocks."""
+        for event in result.midi:
+            self._sent.add(MidiEvent(0.0, (event.data[0] & 0xF0, *event.data[1:])) if self._is_piano else event)
+            self._send("/midi", [event.time + clock_offset], event.data)
+        for estimate in result.estimates[-1:]:
+            if estimate.beat is not None:
+                self._pace += 0.01 * (self._setup.score.tempo_at(estimate.beat) / estimate.tempo - self._pace)
+        for head in result.playheads:
+            beat = math.nan if head.beat is None else head.beat
+            numbers = head.time + clock_offset, beat, head.tempo, head.limit, head.loudness, self._pace
+            self._send("/playhead", numbers, (head.jumped, head.resting, head.transposition))
+
+    def close(self) -> None:
+        """The sequencer silences the instrument as it stops. If it cannot, we do."""
+        with suppress(OSError, ValueError, subprocess.TimeoutExpired):
+            self._process.communicate(b"\n", timeout=3)
+        if self.alive:
+            self._process.kill()
+        if self._process.wait():
+            self._silence()
+        self._socket.close()
+
+    def _send(self, address: str, doubles: Iterable[float], integers: Iterable[int]) -> None:
+        message = OscMessageBuilder(address)
+        for double in doubles:
+            message.add_arg(float(double), "d")
+        for integer in integers:
+            message.add_arg(int(integer), "i")
+        with suppress(OSError):  # a dead sequencer is noticed off the audio thread
+            self._socket.send(message.build().dgram)
+
+    def _silence(self) -> None:
+        if events := self._sent.release(0.0, everything=True):
+            with suppress(InputError), midi_ports.open_output(self._port) as port:
+                for _ in range(2):
+                    time.sleep(0.06)
+                    for event in events:
+                        midi_ports.send(port, event.data)
+                time.sleep(0.06)

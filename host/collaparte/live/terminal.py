@@ -1,0 +1,140 @@
+"""The status line, and the operator's keys."""
+
+import os
+import select
+import shlex
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from collaparte.errors import InputError
+from collaparte.live.host import Live, Status
+from collaparte.score.model import Score
+
+KEYS = {"s": "start", "x": "stop", "c": "cue", "\n": "cue", "\r": "cue", "n": "next", "p": "previous", "!": "panic"}
+TOGGLES = {" ": ("hold", "release"), "m": ("mute on", "mute off"), "l": ("listen off", "listen on")}
+HELP = "s start  x stop  c cue  space hold  n/p next/previous  l listen  m mute  ! panic  : command  q quit"
+_QUIETEST = -60  # decibels, at the bottom of the meter
+
+
+def status_line(score: Score, status: Status) -> str:
+    estimate, place = status.estimate, "waiting".ljust(18)
+    if estimate.beat is not None:
+        count = int(score.count_at(estimate.beat) * 10 + 1e-6) / 10
+        place = f"bar {score.bar_at(estimate.beat).label:<4} beat {count:<4.1f}"
+    line = f"{place} tempo {estimate.tempo:3.0f}  confidence {estimate.confidence:4.0%}"
+    if not status.levels:
+        return line
+    level = max(*status.levels, _QUIETEST)
+    meter = "#" * round(10 * (1 - min(level, 0) / _QUIETEST))
+    return f"{line}  input [{meter:<10}] {level:3.0f} dB{' CLIP' * (level > -0.1)}"
+
+
+class Terminal:
+    """On a terminal, keys act at once. From a pipe, each line is a command."""
+
+    def __init__(self, live: Live) -> None:
+        self._live = live
+        self._keys = sys.stdin is not None and sys.stdin.isatty()
+        self._reading = sys.stdin is not None
+        self._typed: str | None = None if self._keys else ""
+        self._toggled: set[str] = set()
+        self._shown_at = 0.0
+
+    def run(self, tell: Callable[[str], None]) -> None:
+        """Until the performance ends. `tell` passes problems on to other listeners."""
+        with _single_keys(self._keys):
+            if self._keys:
+                self._say(HELP)
+            try:
+                while not self._live.wait(0.02):
+                    for character in self._read():
+                        self._press(character)
+                    while self._live.notices:
+                        tell(notice := self._live.notices.popleft())
+                        self._say(notice)
+                    self._show()
+            finally:
+                self._write("\n" * sys.stdout.isatty())
+
+    def _read(self) -> str:
+        if sys.platform == "win32":
+            import msvcrt
+
+            return msvcrt.getwch() if self._keys and msvcrt.kbhit() else ""
+        data = None
+        with suppress(OSError, ValueError):
+            if self._reading and select.select([sys.stdin], [], [], 0)[0]:
+                data = os.read(sys.stdin.fileno(), 4096)
+        self._reading &= data != b""
+        # An arrow or function key is an escape sequence whose letters must not be taken for commands.
+        return "" if not data or (data.startswith(b"\x1b") and len(data) > 1) else data.decode(errors="ignore")
+
+    def _press(self, key: str) -> None:
+        if self._typed is None:
+            if key == ":":
+                self._typed = ""
+            elif key in TOGGLES:
+                self._obey(TOGGLES[key][key in self._toggled])
+            elif key in KEYS or key == "q":
+                self._obey(KEYS.get(key, "quit"))
+        elif key in "\r\n\x1b":
+            line, self._typed = self._typed, None if self._keys else ""
+            self._obey(line * (key != "\x1b"))
+        else:
+            self._typed = self._typed[:-1] if key in "\x7f\b" else (self._typed + key)[:1000]
+
+    def _obey(self, line: str) -> None:
+        try:
+            match shlex.split(line, posix=sys.platform != "win32"):
+                case ["quit"]:
+                    self._live.quit()
+                case ["save", path]:
+                    self._live.save_coupling(path)
+                    self._say(f"Saved the coupling in {path}")
+                case [name, *words]:
+                    self._live.command(name, *words)
+        except (InputError, ValueError) as error:
+            self._say(str(error))
+        for key, (on, off) in TOGGLES.items():
+            if line == on:
+                self._toggled.add(key)
+            elif line == off or (key == " " and line.startswith(("start", "stop", "goto", "panic"))):
+                self._toggled.discard(key)
+
+    def _show(self) -> None:
+        if time.monotonic() - self._shown_at < (0.06 if sys.stdout.isatty() else 1.0):
+            return
+        self._shown_at = time.monotonic()
+        line = status_line(self._live.setup.score, self._live.status)
+        line += "".join(f"  [{TOGGLES[key][0]}]" for key in sorted(self._toggled))
+        if self._keys and self._typed is not None:
+            line = f":{self._typed}"
+        width = shutil.get_terminal_size().columns - 1
+        self._write(f"\r\x1b[K{line[:width]}" if sys.stdout.isatty() else f"{line}\n")
+
+    def _say(self, text: str) -> None:
+        self._write("\r\x1b[K" * sys.stdout.isatty() + f"{text}\n")
+
+    def _write(self, text: str) -> None:
+        with suppress(OSError):  # a closed terminal must not stop the music
+            print(text, end="", flush=True)
+
+
+@contextmanager
+def _single_keys(wanted: bool) -> Iterator[None]:
+    if not wanted or sys.platform == "win32":
+        yield
+        return
+    import termios
+    import tty
+
+    saved = termios.tcgetattr(sys.stdin)
+    tty.setcbreak(sys.stdin)
+    try:
+        yield
+    finally:
+        with suppress(termios.error):
+            termios.tcsetattr(sys.stdin, termios.TCSANOW, saved)

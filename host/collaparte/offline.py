@@ -1,0 +1,148 @@
+"""Running a chain over a file, exactly as it would run live."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from collaparte.audio import Recording
+from collaparte.chain import Chain, load_chain
+from collaparte.engine import Engine, Result
+from collaparte.errors import InputError
+from collaparte.files import PathLike, check_output, replacing
+from collaparte.midi import MidiEvent, is_midi_file, read_performance, write_performance
+from collaparte.plugin import InputKind, Setup
+from collaparte.score.model import Score
+from collaparte.setups import Parts, make_setup
+from collaparte.signals import Estimate, Samples
+
+ChainSource = Chain | PathLike | Mapping[str, Any] | None
+MIDI_INPUT_RATE = 48_000
+MIDI_SUFFIXES, AUDIO_SUFFIXES = (".mid", ".midi"), (".wav", ".flac")
+STILL_SECONDS = 3  # after the input ends, the accompaniment is done once it has not moved for this long
+_MOST_MIDI_SECONDS = 24 * 3600
+
+
+class Performance:
+    """An audio or MIDI file as blocks for the engine."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self._recording = None if is_midi_file(self.path) else Recording(self.path)
+        self.events = [] if self._recording else read_performance(self.path)
+        self.kind: InputKind = "audio" if self._recording else "midi"
+        self.sample_rate = self._recording.sample_rate if self._recording else MIDI_INPUT_RATE
+        self.channels = self._recording.channels if self._recording else 0
+        if self.events and self.events[-1].time > _MOST_MIDI_SECONDS:
+            raise InputError(f"{path} is longer than the limit of {_MOST_MIDI_SECONDS // 3600} hours")
+
+    def blocks(self) -> Iterator[tuple[Samples, list[MidiEvent]]]:
+        if self._recording:
+            yield from ((block, []) for block in self._recording.blocks())
+            return
+        upcoming, tenth = self.events[::-1], np.zeros((self.sample_rate // 10, 0), np.float32)
+        for tenths in range(1, int(self.events[-1].time * 10) + 3):
+            due = []
+            while upcoming and upcoming[-1].time <= tenths / 10:
+                due.append(upcoming.pop())
+            yield tenth, due
+
+
+def follow(
+    score: Score | PathLike,
+    performance: PathLike,
+    *,
+    chain: ChainSource = None,
+    solo: Parts | None = None,
+    tempo: float | None = None,
+    profile: PathLike | None = None,
+) -> Iterator[Estimate]:
+    """Follow an audio or MIDI file through the score. By default all parts are listened for."""
+    heard, checked, setup = prepare(score, performance, chain, solo=solo, tempo=tempo, profile=profile)
+    engine = Engine(setup, checked, outputs=())
+    return (estimate for block, midi in heard.blocks() for estimate in engine.process(block, midi).estimates)
+
+
+def accompany(
+    score: Score | PathLike,
+    performance: PathLike,
+    out: PathLike | None = None,
+    *,
+    chain: ChainSource = None,
+    solo: Parts | None = None,
+    tempo: float | None = None,
+    latency: float | None = None,
+    profile: PathLike | None = None,
+) -> list[MidiEvent]:
+    """Play the parts that are not in `solo` along with a file, and return the MIDI messages.
+
+    `out` is a .mid, .wav or .flac file for the accompaniment alone, on the input's clock.
+    """
+    path = None if out is None else Path(out)
+    suffix = path.suffix.lower() if path else ".mid"
+    if suffix not in MIDI_SUFFIXES + AUDIO_SUFFIXES:
+        raise InputError(f"{path}: the output must end in .mid, .wav or .flac")
+    if path:
+        check_output(path, Path(performance), *([] if isinstance(score, Score) else [Path(score)]))
+    heard, checked, setup = prepare(
+        score, performance, chain, solo=solo, tempo=tempo, latency=latency, profile=profile, playing=True
+    )
+    wanted: InputKind = "audio" if suffix in AUDIO_SUFFIXES else "midi"
+    engine = playing_engine(setup, checked, {wanted}, also={"midi"})
+    events: list[MidiEvent] = []
+    with ExitStack() as stack:
+        sound = None
+        if path and wanted == "audio":
+            scratch = stack.enter_context(replacing(path))
+            sound = soundfile.SoundFile(stack.enter_context(scratch.open("wb")), "w", setup.sample_rate, 2, "PCM_24")
+            stack.enter_context(sound).write(np.zeros((round(setup.latency * setup.sample_rate), 2)))
+        for result in play_through(engine, heard.blocks()):
+            events += result.midi
+            if sound:
+                sound.write(result.audio)
+    if path and wanted == "midi":
+        write_performance(path, events)
+    return events
+
+
+def prepare(
+    score: Score | PathLike, performance: PathLike, chain: ChainSource, **settings: Any
+) -> tuple[Performance, Chain, Setup]:
+    heard = Performance(performance)
+    checked = chain if isinstance(chain, Chain) else load_chain(chain, input=heard.kind)
+    return (
+        heard,
+        checked,
+        make_setup(score, checked, channels=heard.channels, sample_rate=heard.sample_rate, **settings),
+    )
+
+
+def playing_engine(setup: Setup, chain: Chain, needed: set[InputKind], also: Collection[InputKind] = ()) -> Engine:
+    for kind in needed - {stage.plugin.output for stage in chain.renderers}:
+        raise InputError(f"renderers: the chain has none that makes {kind}")
+    return Engine(setup, chain, outputs={*needed, *also})
+
+
+def play_through(engine: Engine, blocks: Iterable[tuple[Samples, list[MidiEvent]]]) -> Iterator[Result]:
+    """The input, and then silence for as long as the accompaniment plays on, as in a postlude."""
+    for block, midi in blocks:
+        yield engine.process(block, midi)
+    silence = np.zeros((engine.setup.sample_rate // 10, engine.setup.channels), np.float32)
+    moved_at, beat = engine.time, None
+    while engine.time - moved_at < STILL_SECONDS:
+        result = engine.process(silence)
+        yield result
+        if engine.playhead and engine.playhead.beat != beat and not engine.finished:
+            moved_at, beat = engine.time, engine.playhead.beat
+    yield Result([], engine.release(), np.zeros((0, 2), np.float32))
+
+
+def write_trace(path: Path, estimates: Iterable[Estimate]) -> None:
+    with replacing(path) as scratch, scratch.open("w", newline="") as file:
+        file.write("time,beat,tempo,confidence\n")
+        for row in estimates:
+            beat = "" if row.beat is None else f"{row.beat:.4f}"
+            file.write(f"{row.time:.4f},{beat},{row.tempo:.2f},{row.confidence:.3f}\n")

@@ -1,0 +1,83 @@
+"""Finding the installed plugins."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+import pluggy
+
+from collaparte import hooks
+from collaparte.errors import InputError, describe, suggest
+from collaparte.options import describe_options
+from collaparte.plugin import CueSource, FeatureExtractor, Follower, Plugin, Renderer, TimingModel
+
+
+@dataclass(frozen=True)
+class Kind:
+    noun: str
+    hook: str
+    base: type[Plugin]
+
+
+# By their key in a chain file.
+KINDS = {
+    "features": Kind("feature extractor", "register_features", FeatureExtractor),
+    "follower": Kind("follower", "register_followers", Follower),
+    "timing": Kind("timing model", "register_timing", TimingModel),
+    "renderers": Kind("renderer", "register_renderers", Renderer),
+    "cues": Kind("cue source", "register_cues", CueSource),
+}
+
+
+class Registry:
+    """The plugins and chains of every installed package. One that fails is noted in `problems`; the rest load."""
+
+    def __init__(self) -> None:
+        self.plugins: dict[str, dict[str, type[Plugin]]] = {key: {} for key in KINDS}
+        self.chains: dict[str, Path] = {}
+        self.problems: list[str] = []
+        # Ours come first, so that installing a package never changes what an existing chain means.
+        for point in sorted(entry_points(group="collaparte"), key=lambda p: (p.name != "builtin", p.name)):
+            try:
+                self.add(point.load())
+            except (Exception, SystemExit) as error:
+                self.problems.append(f"the plugin package '{point.name}' was not loaded: {describe(error)}")
+
+    def add(self, module: object) -> None:
+        """Register a module, or any object, that implements the hooks. If it raises, nothing of it is kept."""
+        version = getattr(module, "COLLAPARTE_API", 1)
+        if version != hooks.API_VERSION:
+            raise TypeError(f"it was written for plugin API {version}, and this host has {hooks.API_VERSION}")
+        manager = pluggy.PluginManager("collaparte")
+        manager.add_hookspecs(hooks)
+        manager.register(module)
+        manager.check_pending()
+        plugins, chains = {key: dict(named) for key, named in self.plugins.items()}, dict(self.chains)
+        for key, kind in KINDS.items():
+            register: Callable[[Any], None] = partial(_register, kind, plugins[key])
+            getattr(manager.hook, kind.hook)(register=register)
+        manager.hook.register_chains(register=lambda path: chains.setdefault(Path(path).stem, Path(path)))
+        self.plugins, self.chains = plugins, chains
+
+    def find(self, key: str, name: str) -> type[Plugin]:
+        if name not in self.plugins[key]:
+            hint = " ".join([suggest(name, self.plugins[key]), *(f"Note that {p}." for p in self.problems)])
+            raise InputError(f"there is no {KINDS[key].noun} '{name}'. {hint}")
+        return self.plugins[key][name]
+
+
+def _register(kind: Kind, named: dict[str, type[Plugin]], plugin: Any) -> None:
+    if not (isinstance(plugin, type) and issubclass(plugin, kind.base)):
+        raise TypeError(f"{plugin!r} is not a subclass of {kind.base.__name__}")
+    if inspect.isabstract(plugin):
+        raise TypeError(f"{plugin.__name__} must define {', '.join(sorted(plugin.__abstractmethods__))}")
+    for attribute in {"name", "provides", "output"} & {*inspect.get_annotations(kind.base), "name"}:
+        if not hasattr(plugin, attribute):
+            raise TypeError(f"{plugin.__name__} must set `{attribute}`")
+    list(describe_options(plugin.Options))  # a wrong declaration fails here, not in a user's chain
+    if named.setdefault(plugin.name, plugin) is not plugin:
+        raise TypeError(f"the name '{plugin.name}' is taken by another {kind.noun}")

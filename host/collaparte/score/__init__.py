@@ -1,0 +1,1 @@
+"""The score model and its readers."""

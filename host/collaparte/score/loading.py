@@ -1,0 +1,55 @@
+"""Choosing the reader for a score file."""
+
+from pathlib import Path
+
+from collaparte.errors import InputError
+from collaparte.files import PathLike, read_bytes
+from collaparte.midi import is_midi_file
+from collaparte.score import cache
+from collaparte.score.midi_reader import read_midi_score
+from collaparte.score.model import Score
+
+_NEEDS_EXPORT = {
+    ".pdf": "a picture of a score. Scan it with a music recognition program, and export MusicXML",
+    ".mscz": "MuseScore's own format. In MuseScore, choose File > Export > MusicXML",
+    ".mscx": "MuseScore's own format. In MuseScore, choose File > Export > MusicXML",
+    ".sib": "Sibelius's own format. In Sibelius, choose File > Export > MusicXML",
+}
+
+
+def load_score(path: PathLike, *, remember: bool = True) -> Score:
+    """Read a MIDI (type 0 or 1) or MusicXML (.musicxml, .xml, .mxl) file. Raises `InputError`.
+
+    With `remember`, MusicXML is cached on disk for a quicker next start.
+    """
+    path = Path(path)
+    score = read_midi_score(path) if is_midi_file(path) else _read_musicxml_cached(path, remember)
+    if not score.notes:
+        raise InputError(f"{path} holds no pitched notes")
+    return score
+
+
+def bundled_scores() -> Path:
+    """The folder of the pieces that come with collaparte: inside the package, or at the root of a checkout."""
+    package = Path(__file__).resolve().parent.parent
+    return package / "scores" if (package / "scores").is_dir() else package.parent.parent / "scores"
+
+
+def _read_musicxml_cached(path: Path, remember: bool) -> Score:
+    if path.suffix.lower() in _NEEDS_EXPORT:
+        raise InputError(f"{path} is {_NEEDS_EXPORT[path.suffix.lower()]}.")
+    if not read_bytes(path, 1024).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith((b"<", b"PK")):
+        raise InputError(f"{path} is not a score: expected a MIDI or MusicXML file")
+    data = read_bytes(path)
+    entry = cache.entry_for(data, path.stem)
+    if score := cache.recall(entry):
+        return score
+    from collaparte.score.musicxml_reader import read_musicxml  # music21 takes a second to import
+
+    try:
+        score = read_musicxml(data, path.stem)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if remember:
+        cache.remember(entry, score)
+    return score

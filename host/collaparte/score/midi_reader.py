@@ -1,0 +1,121 @@
+"""Standard MIDI files as scores."""
+
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from collaparte.errors import InputError
+from collaparte.midi import DRUM_CHANNEL, SUSTAIN, open_midi
+from collaparte.score.model import MOST_BARS, Bar, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
+
+
+_Timed = list[tuple[float, Any]]  # mido messages with their beats
+
+
+@dataclass
+class _Voice:
+    """The notes of one channel in one track, as (beat, end, pitch, velocity)."""
+
+    channel: int
+    name: str
+    notes: list[tuple[float, float, int, int]] = field(default_factory=list)
+
+
+def read_midi_score(path: Path) -> Score:
+    midi = open_midi(path)
+    tracks = [
+        [(tick / midi.ticks_per_beat, m) for tick, m in zip(accumulate(m.time for m in track), track, strict=True)]
+        for track in midi.tracks
+    ]
+    everything = sorted((item for track in tracks for item in track if "note" not in item[1].type), key=lambda i: i[0])
+
+    def of_type(kind: str) -> _Timed:
+        return [(beat, message) for beat, message in everything if message.type == kind]
+
+    voices = [voice for track in tracks for voice in _voices(track)]
+    parts: list[Part] = []
+    notes: list[Note] = []
+    drums: list[Note] = []
+    pedals: list[Pedal] = []
+    for number, voice in enumerate(voices, 1):
+        programs = [(beat, m.program) for beat, m in of_type("program_change") if m.channel == voice.channel]
+        first_note = min(note[0] for note in voice.notes)
+        program = next((program for beat, program in reversed(programs) if beat <= first_note), 0)
+        parts.append(Part(number, voice.name or f"Part {number}", program, voice.channel))
+        (drums if voice.channel == DRUM_CHANNEL else notes).extend(
+            Note(number, beat, end - beat, pitch, velocity) for beat, end, pitch, velocity in voice.notes
+        )
+        down = False
+        for beat, message in of_type("control_change"):
+            if (message.channel, message.control) == (voice.channel, SUSTAIN) and down != (message.value >= 64):
+                down = not down
+                pedals.append(Pedal(number, beat, down))
+
+    end = max((note.end for note in notes + drums), default=0.0)
+    meters = {beat: (m.numerator, m.denominator) for beat, m in of_type("time_signature") if m.numerator}
+    return Score(
+        title=path.stem,
+        parts=tuple(parts),
+        notes=in_order(notes),
+        drums=in_order(drums),
+        bars=tuple(_bars(meters, end, path)),
+        tempos=tempo_changes((beat, round(60e6 / m.tempo, 3)) for beat, m in of_type("set_tempo") if m.tempo),
+        marks=tuple(Mark(beat, label) for beat, m in of_type("marker") if (label := _text(m.text))),
+        pedals=tuple(sorted(pedals, key=lambda pedal: pedal.beat)),
+    )
+
+
+def _voices(track: _Timed) -> list[_Voice]:
+    name = next((_text(message.name) for _, message in track if message.type == "track_name"), "")
+    voices: dict[int, _Voice] = {}
+    held: dict[tuple[int, int], deque[tuple[float, int]]] = defaultdict(deque)
+
+    def release(channel: int, pitch: int, end: float) -> None:
+        beat, velocity = held[channel, pitch].popleft()
+        voices.setdefault(channel, _Voice(channel, name)).notes.append((beat, end, pitch, velocity))
+
+    for beat, message in track:
+        if message.type == "note_on" and message.velocity:
+            held[message.channel, message.note].append((beat, message.velocity))
+        elif message.type in ("note_on", "note_off") and held[message.channel, message.note]:
+            release(message.channel, message.note, beat)
+        elif message.type == "control_change" and message.control in (120, 123):  # all sound off, all notes off
+            for (channel, pitch), starts in held.items():
+                while starts and channel == message.channel:
+                    release(channel, pitch, beat)
+    for (channel, pitch), starts in held.items():
+        while starts:
+            release(channel, pitch, track[-1][0])
+    if len(voices) > 1 and name:
+        for voice in voices.values():
+            voice.name = f"{name} (channel {voice.channel + 1})"
+    return [voices[channel] for channel in sorted(voices)]
+
+
+def _bars(meters: dict[float, tuple[int, int]], end: float, path: Path) -> Iterator[Bar]:
+    """A change of meter always starts a bar, which is how exporters write a pickup."""
+    changes = deque(sorted(meters.items()))
+    beat, meter = 0.0, (4, 4)
+    for index in range(MOST_BARS):
+        while changes and changes[0][0] <= beat + 1e-9:
+            meter = changes.popleft()[1]
+        length = meter[0] * 4 / meter[1]
+        if changes:
+            length = min(length, changes[0][0] - beat)
+        yield Bar(beat, length, str(index + 1), index, meter)
+        beat += length
+        if beat >= end - 1e-9:
+            return
+    raise InputError(f"{path} is longer than the limit of {MOST_BARS:,} bars")
+
+
+def _text(latin1: str) -> str:
+    """MIDI text declares no encoding. mido reads Latin-1, while today's programs write UTF-8."""
+    try:
+        text = latin1.encode("latin-1").decode()
+    except UnicodeError:
+        text = latin1
+    return "".join(filter(str.isprintable, text)).strip()

@@ -1,0 +1,188 @@
+"""One score model for everything: sounding pitches, quarter-note beats, repeats unfolded."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+from collaparte.errors import InputError, suggest
+
+DEFAULT_TEMPO = 120.0
+MOST_BARS = 100_000
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    """A staff of a MusicXML file, or a track or channel of a MIDI file."""
+
+    number: int  # from 1, in score order
+    name: str
+    program: int = 0  # General MIDI, from 0
+    instrument: int = 0  # equal for parts that share one player's instrument, like a piano's two staves
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    """A sounding note, ties joined. A grace note has duration 0 and its main note's beat."""
+
+    part: int
+    beat: float
+    duration: float
+    pitch: int
+    velocity: int = 64
+    ornamented: bool = False  # it carries a trill, turn, mordent or tremolo
+    graces_after: int = 0  # for a grace note: how many more follow it before the main note
+
+    @property
+    def end(self) -> float:
+        return self.beat + self.duration
+
+
+@dataclass(frozen=True, slots=True)
+class Bar:
+    """One passage through a printed bar."""
+
+    beat: float
+    length: float
+    label: str  # the printed number
+    printed: int  # its index on the page; the passes of a repeat share it
+    meter: tuple[int, int] = (4, 4)
+
+
+@dataclass(frozen=True, slots=True)
+class TempoChange:
+    beat: float
+    tempo: float  # quarter notes a minute
+
+
+@dataclass(frozen=True, slots=True)
+class Fermata:
+    """The beats from `beat` to `end` last as long as the player likes."""
+
+    beat: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """A rehearsal mark."""
+
+    beat: float
+    label: str
+
+
+@dataclass(frozen=True, slots=True)
+class Pedal:
+    part: int
+    beat: float
+    down: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """A piece as it is played. Every sequence is in order of beat."""
+
+    title: str
+    parts: tuple[Part, ...]
+    notes: tuple[Note, ...]
+    bars: tuple[Bar, ...]
+    tempos: tuple[TempoChange, ...] = ()  # empty if the file gives no tempo
+    fermatas: tuple[Fermata, ...] = ()
+    marks: tuple[Mark, ...] = ()
+    pedals: tuple[Pedal, ...] = ()
+    drums: tuple[Note, ...] = ()  # General MIDI drum keys: played, never listened for
+
+    @cached_property
+    def end(self) -> float:
+        """The beat at which the last note ends."""
+        return max(note.end for note in self.notes + self.drums)
+
+    def notes_of(self, parts: Iterable[int]) -> list[Note]:
+        wanted = set(parts)
+        return [note for note in self.notes if note.part in wanted]
+
+    def bar_at(self, beat: float) -> Bar:
+        return self.bars[max(bisect_right(self.bars, beat + 1e-9, key=lambda bar: bar.beat) - 1, 0)]
+
+    def bar_labels(self, bars: str) -> list[str]:
+        """The printed numbers in one bar or a range, such as "12" or "9-16"."""
+        labels = [label for _, label in sorted({(bar.printed, bar.label) for bar in self.bars})]
+        ends = [bars] if bars in labels else [end.strip() for end in bars.split("-", 1)]
+        for end in ends:
+            if end not in labels:
+                raise InputError(f"there is no bar '{end}'. The bars run from {labels[0]} to {labels[-1]}.")
+        first = labels.index(ends[0])
+        if ends[-1] not in labels[first:]:
+            raise InputError(f"the bars '{bars}' run backward")
+        return labels[first : labels.index(ends[-1], first) + 1]
+
+    def count_at(self, beat: float) -> float:
+        """The place in the bar as a musician counts it: from 1, in the meter's units. A pickup ends its bar."""
+        bar = self.bar_at(beat)
+        units, per_quarter = bar.meter[0], bar.meter[1] / 4
+        missing = max(units - bar.length * per_quarter, 0) if bar.printed == 0 else 0
+        return 1 + missing + (beat - bar.beat) * per_quarter
+
+    def tempo_at(self, beat: float) -> float:
+        """The written tempo, in quarter notes a minute."""
+        beats, _, tempos = self._clock
+        return tempos[max(bisect_right(beats, beat) - 1, 0)]
+
+    def seconds_at(self, beat: float) -> float:
+        """When a beat falls if the piece is played at its written tempo, without fermatas."""
+        beats, seconds, tempos = self._clock
+        i = max(bisect_right(beats, beat) - 1, 0)
+        return seconds[i] + (beat - beats[i]) * 60 / tempos[i]
+
+    def beat_at(self, seconds: float) -> float:
+        """The inverse of `seconds_at`."""
+        beats, starts, tempos = self._clock
+        i = max(bisect_right(starts, seconds) - 1, 0)
+        return beats[i] + (seconds - starts[i]) * tempos[i] / 60
+
+    def find_parts(self, wanted: str | Iterable[int | str]) -> tuple[int, ...]:
+        """Part numbers for numbers and names, in the order given. A name that several parts share gives them all."""
+        if isinstance(wanted, str):
+            wanted = [wanted] if self._named(wanted) else wanted.split(",")
+        numbers = [number for item in wanted for number in self._find_part(str(item).strip())]
+        if not numbers:
+            raise InputError("no part is named")
+        return tuple(dict.fromkeys(numbers))
+
+    def _named(self, name: str) -> list[int]:
+        return [] if name.isdecimal() else [p.number for p in self.parts if p.name.casefold() == name.casefold()]
+
+    def _find_part(self, item: str) -> list[int]:
+        if item.isdecimal():
+            if not 1 <= int(item) <= len(self.parts):
+                listed = ", ".join(f"{part.number} ({part.name})" for part in self.parts)
+                raise InputError(f"there is no part {item}. The score has: {listed}.")
+            return [int(item)]
+        if named := self._named(item):
+            return named
+        raise InputError(f"there is no part '{item}'. {suggest(item, dict.fromkeys(p.name for p in self.parts))}")
+
+    @cached_property
+    def _clock(self) -> tuple[list[float], list[float], list[float]]:
+        """The beat, the written time and the tempo at each change. The first tempo also holds before its mark."""
+        beats = [0.0] + [change.beat for change in self.tempos[1:]]
+        tempos = [change.tempo for change in self.tempos] or [DEFAULT_TEMPO]
+        seconds = [0.0]
+        for (start, end), tempo in zip(pairwise(beats), tempos, strict=False):
+            seconds.append(seconds[-1] + (end - start) * 60 / tempo)
+        return beats, seconds, tempos
+
+
+def in_order(notes: Iterable[Note]) -> tuple[Note, ...]:
+    """By beat, with grace notes ahead of their main note."""
+    return tuple(sorted(notes, key=lambda n: (n.beat, n.duration > 0, -n.graces_after, n.part, n.pitch)))
+
+
+def tempo_changes(marks: Iterable[tuple[float, float]]) -> tuple[TempoChange, ...]:
+    """From (beat, tempo) pairs: the last one given for a beat wins, and restatements are dropped."""
+    changes: list[TempoChange] = []
+    for beat, tempo in sorted(dict(marks).items()):
+        if not changes or abs(tempo - changes[-1].tempo) > 1e-6:
+            changes.append(TempoChange(beat, tempo))
+    return tuple(changes)

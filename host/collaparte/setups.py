@@ -1,0 +1,52 @@
+"""Combining a caller's settings with those in a chain file."""
+
+from collections.abc import Iterable
+
+from collaparte.chain import Chain
+from collaparte.errors import InputError
+from collaparte.files import PathLike
+from collaparte.plugin import Setup
+from collaparte.profile import load_profile
+from collaparte.score.loading import load_score
+from collaparte.score.model import Score
+
+Parts = int | str | Iterable[int | str]
+
+
+def make_setup(
+    score: Score | PathLike | None,
+    chain: Chain,
+    *,
+    channels: int,
+    sample_rate: int,
+    solo: Parts | None = None,
+    tempo: float | None = None,
+    latency: float | None = None,
+    profile: PathLike | None = None,
+    playing: bool = False,
+) -> Setup:
+    """What the caller gives wins. When `playing`, the soloist is part 1 by default, and some part must be left."""
+    score = score or chain.piece.get("score")
+    if score is None:
+        raise InputError("no score is given: use --score, or a chain file with a `score`")
+    if not isinstance(score, Score):
+        score = load_score(score)
+    everyone = [part.number for part in score.parts]
+    if solo is None:
+        solo = chain.piece.get("solo", everyone[:1] if playing else everyone)
+    parts = score.find_parts([solo] if isinstance(solo, int) else solo)
+    profile = profile or chain.piece.get("profile")
+    learnt = load_profile(profile) if profile else None
+    setup = Setup(
+        score=learnt.apply_to(score, parts) if learnt else score,
+        solo=parts,
+        rehearsed=learnt is not None,
+        lessons=learnt.lessons if learnt else {},
+        tempo=chain.piece.get("tempo") if tempo is None else tempo,
+        latency=chain.piece.get("latency", 0.0) if latency is None else latency,
+        channels=channels,
+        sample_rate=sample_rate,
+    )
+    if playing and not setup.accompaniment:
+        raise InputError("nothing is left to play: every part of the score is a solo part")
+    return setup

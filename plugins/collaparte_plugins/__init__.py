@@ -1,0 +1,44 @@
+"""The built-in plugins. They use the same hooks and the same public API as anyone else's."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from collaparte import FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte_plugins.features.notes import Notes
+from collaparte_plugins.features.wavelet import Wavelet
+from collaparte_plugins.followers.hsmm import Hsmm
+from collaparte_plugins.renderers.midi import Midi
+from collaparte_plugins.renderers.synth import Synth
+from collaparte_plugins.timing.coupled import Coupled
+from collaparte_plugins.timing.direct import Direct
+
+COLLAPARTE_API = 1
+
+
+@hookimpl
+def register_features(register: Callable[[type[FeatureExtractor]], None]) -> None:
+    register(Wavelet)
+    register(Notes)
+
+
+@hookimpl
+def register_followers(register: Callable[[type[Follower]], None]) -> None:
+    register(Hsmm)
+
+
+@hookimpl
+def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
+    register(Coupled)
+    register(Direct)
+
+
+@hookimpl
+def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
+    register(Midi)
+    register(Synth)
+
+
+@hookimpl
+def register_chains(register: Callable[[Path], None]) -> None:
+    for path in sorted((Path(__file__).parent / "chains").glob("*.toml")):
+        register(path)

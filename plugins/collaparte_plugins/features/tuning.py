@@ -1,0 +1,46 @@
+"""Finding, without a score, how far the music lies from the grid of semitones."""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from collaparte import TICK, Samples
+from collaparte_plugins.features.axis import BINS_PER_SEMITONE
+
+MOST_BINS_OFF = 2
+_FIRST, _LAST = 120, 228  # 280 Hz to 2.2 kHz: resolved, and below the partials that stiff strings stretch
+_KEEP = 1 - TICK / 5  # a memory of five seconds
+_LEAST_EVIDENCE = 1.0
+_HYSTERESIS = 0.62
+
+
+class Tuner:
+    """Averages the places of spectral peaks around the circle of one semitone."""
+
+    def __init__(self) -> None:
+        self._sum = 0j
+        self._offset = 0
+
+    def bins_off(self, spectrum: Samples) -> int:
+        """Whole bins above the grid. Which semitone is meant is for the follower to find out."""
+        self._sum = _KEEP * self._sum + _peak_phase(spectrum)
+        if abs(self._sum) > _LEAST_EVIDENCE:
+            place = math.atan2(self._sum.imag, self._sum.real) / math.tau * BINS_PER_SEMITONE
+            change = (place - self._offset + 1.5) % BINS_PER_SEMITONE - 1.5
+            if abs(change) > _HYSTERESIS:
+                self._offset += round(change)
+                if abs(self._offset) > MOST_BINS_OFF:
+                    self._offset -= BINS_PER_SEMITONE * int(math.copysign(1, self._offset))
+        return self._offset
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _peak_phase(spectrum: Samples) -> complex:
+    """Near 1 in size for clear peaks that agree, and near 0 for noise."""
+    power = np.zeros(BINS_PER_SEMITONE)
+    for k in range(_FIRST, _LAST):
+        excess = spectrum[k] - (spectrum[k - 3] + spectrum[k + 3]) / 2 - (spectrum[k - 2] + spectrum[k + 2]) / 2
+        power[k % BINS_PER_SEMITONE] += max(excess, 0)
+    total = spectrum[_FIRST:_LAST].sum() + 1e-12
+    return complex(power[0] - (power[1] + power[2]) / 2, math.sqrt(3) / 2 * (power[1] - power[2])) / total

@@ -1,0 +1,131 @@
+"""A streaming log-frequency spectrum."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick
+from collaparte_plugins.features.axis import BINS, FREQUENCIES
+
+# Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
+# to resolve low notes still answers within 20 ms.
+LONG, SHORT = (2048, 320), (512, 128)
+RISE_LAG = 2  # ticks
+
+
+class Wavelet(FeatureExtractor):
+    """A log-frequency magnitude spectrum, its rise, and a quicker, coarser spectrum for attacks.
+
+    Each has three bins to a semitone from A0 up. Channels are summed as powers, so opposed phases do not cancel.
+    """
+
+    name = "wavelet"
+    provides = ("spectrum", "rise", "transient")
+
+    def __init__(self, setup: Setup, options: None) -> None:
+        super().__init__(setup, options)
+        self._recent = np.zeros((setup.channels, LONG[0]), np.float32)
+        self._blocker = np.zeros((setup.channels, 2))
+        self._long, self._short = Band(setup.channels, *LONG), Band(setup.channels, *SHORT)
+        self._past = np.zeros((RISE_LAG, BINS), np.float32)
+        self._rise = np.zeros(BINS, np.float32)
+        self._features = {"spectrum": self._long.magnitudes, "rise": self._rise, "transient": self._short.magnitudes}
+
+    def reset(self) -> None:
+        for state in (self._recent, self._past, self._blocker):
+            state.fill(0)
+
+    def extract(self, tick: Tick) -> Mapping[str, Samples]:
+        _append(tick.samples, self._blocker, self._recent)
+        self._long.analyse(self._recent)
+        self._short.analyse(self._recent)
+        _rise(self._long.magnitudes, self._past, self._rise)
+        return self._features
+
+
+class Band:
+    """One windowed Fourier transform, gathered onto the shared axis."""
+
+    def __init__(self, channels: int, length: int, fall: int) -> None:
+        rising, falling = np.hanning(2 * (length - fall) + 1)[: length - fall], np.hanning(2 * fall + 1)[fall:-1]
+        window = np.concatenate([rising, falling])
+        self._window = (2 * window / window.sum()).astype(np.float32)
+        self._frame = np.zeros((channels, length))
+        self._transform = np.zeros((channels, length // 2 + 1), np.complex128)
+        self._linear = np.zeros(length // 2 + 1, np.float32)
+        self.magnitudes = np.zeros(BINS, np.float32)
+
+        # Triangles between neighbouring bins. Where the transform is coarser than the axis, they interpolate.
+        centres = FREQUENCIES * length / ANALYSIS_RATE
+        widths = np.maximum(centres * (FREQUENCIES[1] / FREQUENCIES[0] - 1), 1.0)
+        self._first = np.ceil(centres - widths).astype(np.int64).clip(0)
+        reach = self._first[:, None] + np.arange(int(2 * widths.max()) + 1)
+        weights = np.maximum(1 - np.abs(reach - centres[:, None]) / widths[:, None], 0)
+        self._counts = np.count_nonzero(weights, axis=1) + (weights[:, 0] == 0)
+        self._weights = (weights / np.sqrt(weights.sum(axis=1, keepdims=True))).astype(np.float32)
+
+    def analyse(self, recent: Samples) -> None:
+        _apply_window(recent, self._window, self._frame)
+        np.fft.rfft(self._frame, out=self._transform)
+        _gather(self._transform, self._linear, self._first, self._counts, self._weights, self.magnitudes)
+
+
+@njit(cache=True, nogil=True)
+def _append(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> None:
+    """Shift a hop in through a 12 Hz high-pass, which removes a recorder's offset."""
+    for channel in range(len(recent)):
+        line = recent[channel]
+        kept = len(line) - HOP
+        older, newer = line[:kept], line[HOP:]
+        for i in range(kept):
+            older[i] = newer[i]
+        last_in, last_out = blocker[channel]
+        for i in range(HOP):
+            last_out = hop[channel, i] - last_in + 0.995 * last_out
+            last_in = hop[channel, i]
+            line[kept + i] = last_out
+        blocker[channel] = last_in, last_out if abs(last_out) > 1e-15 else 0.0  # denormal numbers are slow
+
+
+@njit(cache=True, nogil=True)
+def _apply_window(recent: Samples, window: Samples, frame: NDArray[np.float64]) -> None:
+    for channel in range(len(recent)):
+        newest = recent[channel, recent.shape[1] - len(window) :]
+        for i in range(len(window)):
+            frame[channel, i] = newest[i] * window[i]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _gather(
+    transform: NDArray[np.complex128],
+    linear: Samples,
+    first: NDArray[np.int64],
+    counts: NDArray[np.int64],
+    weights: Samples,
+    magnitudes: Samples,
+) -> None:
+    linear[:] = 0
+    for channel in transform:
+        for k in range(len(linear)):
+            linear[k] += channel[k].real ** 2 + channel[k].imag ** 2
+    for k in range(len(linear)):
+        linear[k] = np.sqrt(linear[k])
+    for band in range(BINS):
+        total = np.float32(0)
+        for k in range(counts[band]):
+            total += weights[band, k] * linear[first[band] + k]
+        magnitudes[band] = total
+
+
+@njit(cache=True, nogil=True)
+def _rise(spectrum: Samples, past: Samples, rise: Samples) -> None:
+    """The growth of each bin over the largest of its neighbours a moment ago, so that vibrato does not count."""
+    oldest = past[0]
+    for k in range(BINS):
+        rise[k] = max(spectrum[k] - max(oldest[max(k - 1, 0)], oldest[k], oldest[min(k + 1, BINS - 1)]), 0)
+    for k in range(BINS):
+        for lag in range(RISE_LAG - 1):
+            past[lag, k] = past[lag + 1, k]
+        past[RISE_LAG - 1, k] = spectrum[k]

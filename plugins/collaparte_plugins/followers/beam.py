@@ -1,0 +1,178 @@
+"""The forward pass of the semi-Markov model, over a beam of hypotheses. Its cost does not depend on the score's length.
+
+A hypothesis says: this chord began `age` ticks ago, at this pace, and the music is `shift` semitones from the score.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import TICK
+from collaparte_plugins.followers.chords import NOWHERE, Records
+from collaparte_plugins.followers.durations import Rhythm, length_variance, survival, update_pace
+from collaparte_plugins.followers.evidence import ATTACK_TICKS, Evidence, Expectation, attack_score, sustain_score
+
+HYPOTHESIS = np.dtype(
+    [
+        ("weight", "f8"),
+        ("pace", "f8"),
+        ("variance", "f8"),  # of the pace
+        ("survival", "f8"),  # the chance that the chord would last this long; 0 if it must be worked out again
+        ("chord", "i4"),
+        ("age", "i4"),
+        ("shift", "i4"),
+        ("previous", "i4"),  # the chord before, and its length in ticks
+        ("gap", "i4"),
+        ("lead", "f4"),  # the weight of the heaviest path merged into this one
+    ],
+    align=True,
+)
+WAITING = NOWHERE  # the chord of a hypothesis that the music has not begun
+_SLOTS = 4096
+MOST_HYPOTHESES = 500  # each has at most five successors, and all must fit the slots
+_NEGLIGIBLE = 1e-14
+
+
+class Moves(NamedTuple):
+    start: float = 1e-4  # the chance, each tick, that a waiting player begins
+    skip: float = 0.003
+    skip_grace: float = 0.3
+    detour: float = 0.15
+
+
+class Beam(NamedTuple):
+    """Preallocated state. `size[0]` of `alive` are in use; the rest is scratch."""
+
+    alive: Records
+    size: NDArray[np.int64]
+    offspring: Records
+    keys: NDArray[np.int64]
+    slots: NDArray[np.int32]
+
+
+def new_beam() -> Beam:
+    alive, offspring = np.zeros(MOST_HYPOTHESES + 64, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
+    return Beam(alive, np.zeros(1, np.int64), offspring, np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32))
+
+
+@njit(cache=True, nogil=True)
+def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: float, variance: float) -> None:
+    """Add a hypothesis from outside, unless the beam already believes as much in that place."""
+    count, present = beam.size[0], 0.0
+    for other in beam.alive[:count]:
+        if other["shift"] == shift and abs(other["chord"] - chord) <= (1 if chord != WAITING else 0):
+            present += other["weight"]
+    if weight > present and count < len(beam.alive):
+        new = beam.alive[count]
+        new["weight"], new["pace"], new["variance"], new["survival"] = weight, pace, variance, 0.0
+        new["chord"], new["age"], new["shift"], new["previous"], new["gap"] = chord, age, shift, NOWHERE, 0
+        beam.size[0] += 1
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def advance(
+    beam: Beam, width: int, opening: int, background: float, expected: Expectation, evidence: Evidence,
+    rhythm: Rhythm, moves: Moves,
+) -> None:  # fmt: skip
+    """One tick: each hypothesis stays or moves on, is scored against the evidence, and the best `width` are kept."""
+    beam.slots[:] = NOWHERE
+    table, count = expected.table, 0
+    for old in beam.alive[: beam.size[0]]:
+        index, weight, age = old["chord"], old["weight"], old["age"] + 1
+        if index == WAITING:
+            count = _merge(beam, count, old, index, 0, weight, old["pace"], old["variance"], 1.0)
+            count = _merge(beam, count, old, opening, 0, weight * moves.start, old["pace"], old["variance"], 1.0)
+            if opening + 1 < len(table):
+                skip = moves.start * (moves.skip_grace if table[opening]["optional"] else moves.skip)
+                count = _merge(beam, count, old, opening + 1, 0, weight * skip, old["pace"], old["variance"], 1.0)
+            continue
+        chord = table[index]
+        length = chord["seconds"] * math.exp(old["pace"])
+        variance = old["variance"] + length_variance(length, chord["freedom"], rhythm)
+        lasting = survival((age + 0.5) * TICK, length, variance, rhythm)
+        lasted = old["survival"] or survival((age - 0.5) * TICK, length, variance, rhythm)
+        leaving = weight * max(1 - lasting / lasted, 0.0)
+        staying = weight - leaving if index + 1 < len(table) else weight
+        count = _merge(beam, count, old, index, age, staying, old["pace"], old["variance"], lasting)
+        if leaving < _NEGLIGIBLE:
+            continue
+        pace, variance = update_pace(
+            old["pace"], old["variance"], age * TICK, chord["seconds"], chord["freedom"], rhythm
+        )
+        if index + 1 < len(table):
+            count = _merge(beam, count, old, index + 1, 0, leaving, pace, variance, 1.0)
+        if index + 2 < len(table):
+            skip = moves.skip_grace if table[index + 1]["optional"] else moves.skip
+            count = _merge(beam, count, old, index + 2, 0, leaving * skip, pace, variance, 1.0)
+        for target in chord["detours"]:
+            if target != NOWHERE:
+                count = _merge(beam, count, old, target, 0, leaving * moves.detour, pace, variance, 1.0)
+
+    weights = np.empty(count)
+    for i, new in enumerate(beam.offspring[:count]):
+        score = background
+        if new["chord"] != WAITING:
+            score = sustain_score(new["chord"], new["shift"], expected, evidence)
+            score += attack_score(new["chord"], new["shift"], new["age"], False, expected, evidence)
+            score += attack_score(new["previous"], new["shift"], new["age"] + new["gap"], True, expected, evidence)
+        weights[i] = new["weight"] * math.exp(score)
+    _keep_best(beam, weights, width)
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _merge(
+    beam: Beam, count: int, parent: np.void, chord: int, age: int, weight: float, pace: float, variance: float,
+    lasting: float,
+) -> int:  # fmt: skip
+    """Paths that agree on the chord, and nearly on its age, become one, with their pace's mean and variance."""
+    band = age if age < ATTACK_TICKS else int(8 * math.log2(age)) - 16
+    key = ((chord + 1) * 256 + band) * 64 + parent["shift"] + 32
+    slot = (key * 2654435761 >> 12) % _SLOTS
+    while beam.slots[slot] != NOWHERE and beam.keys[slot] != key:
+        slot = (slot + 1) % _SLOTS
+    if beam.slots[slot] == NOWHERE:
+        beam.slots[slot], beam.keys[slot] = count, key
+        new = beam.offspring[count]
+        new["weight"], new["pace"], new["variance"], new["lead"] = weight, pace, variance, -1.0
+        new["chord"], new["shift"] = chord, parent["shift"]
+        count += 1
+    else:
+        new = beam.offspring[beam.slots[slot]]
+        new["weight"] += weight
+        share, difference = weight / new["weight"], pace - new["pace"]
+        new["variance"] += share * (variance - new["variance"] + (1 - share) * difference**2)
+        new["pace"] += share * difference
+        lasting = 0.0 if age else 1.0
+    if weight > new["lead"]:
+        new["lead"], new["age"] = weight, age
+        new["previous"], new["gap"] = (
+            (parent["previous"], parent["gap"]) if age else (parent["chord"], parent["age"] + 1)
+        )
+    new["survival"] = lasting
+    return count
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
+    """A histogram of binary exponents finds the cut without sorting."""
+    weights *= 1 / weights.sum()
+    octaves = 1023 - (weights.view(np.int64) >> 52)
+    histogram = np.zeros(int(-math.log2(_NEGLIGIBLE)), np.int64)
+    for octave in octaves:
+        if octave < len(histogram):
+            histogram[octave] += 1
+    cut, room = 0, width
+    while cut < len(histogram) - 1 and histogram[cut] <= room:
+        room -= histogram[cut]
+        cut += 1
+    kept = 0
+    for i, octave in enumerate(octaves):
+        if octave < cut or (octave == cut and room > 0):
+            room -= octave == cut
+            beam.alive[kept] = beam.offspring[i]
+            beam.alive[kept]["weight"] = weights[i]
+            kept += 1
+    beam.size[0] = kept

@@ -1,0 +1,153 @@
+"""The soloists' music as a follower sees it: a row of chords, each one a moment at which notes begin."""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import groupby, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from collaparte import Note, Score, Setup
+
+Records = NDArray[Any]
+DETOURS = 2
+NOWHERE = -1
+
+CHORD = np.dtype(
+    [
+        ("beat", "f8"),
+        ("span", "f8"),  # beats until the next chord
+        ("seconds", "f8"),  # until the next chord, at the written tempo
+        ("freedom", "f8"),  # extra variance of the log of that time, at fermatas and ornaments
+        ("optional", "?"),  # a grace note
+        ("landing", "f4"),  # how likely a place it is to start from, relative to others
+        ("first", "i4"),  # its rows in `members`: first to fresh begin here, and fresh to stop still sound
+        ("fresh", "i4"),
+        ("stop", "i4"),
+        ("detours", "i4", DETOURS),  # where else it leads when a repeat is left out or added
+    ],
+    align=True,
+)
+MEMBER = np.dtype([("pitch", "i2"), ("struck_again", "?"), ("weight", "f4")], align=True)
+
+_TOGETHER = 0.03  # seconds within which notes count as one chord
+_GRACE = 0.09
+_MOST_SOUNDING = 12
+_FERMATA_STRETCH = 1.6
+
+
+@dataclass
+class _Moment:
+    beat: float
+    seconds: float
+    notes: list[Note]
+    grace: bool = False
+
+
+class Chords:
+    """`table` holds a CHORD for each moment, and `members` their pitches."""
+
+    def __init__(self, setup: Setup) -> None:
+        score = setup.score
+        moments = _moments(score, score.notes_of(setup.solo))
+        end = max(note.end for moment in moments for note in moment.notes)
+        self.beats = [moment.beat for moment in moments]
+        self.table: Records = np.zeros(len(moments), CHORD)
+        self.table["beat"] = self.beats
+        self.table["span"] = np.diff(self.beats, append=max(end, score.end))
+        self.table["seconds"] = np.diff([m.seconds for m in moments], append=score.seconds_at(score.end)).clip(0.02)
+        self.table["optional"] = [moment.grace for moment in moments]
+        self.table["freedom"] = 0.25 * (self.table["optional"] | np.roll(self.table["optional"], -1))
+        self.members = self._list_members(score, moments)
+        self._stretch_fermatas(score)
+        self._weigh_landings(score)
+        self._link_repeats(score)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def at_or_after(self, beat: float) -> int:
+        return min(bisect_left(self.beats, beat - 1e-6), len(self) - 1)
+
+    def _list_members(self, score: Score, moments: list[_Moment]) -> Records:
+        rows: list[tuple[int, bool, float]] = []
+        bounds = []
+        ringing: dict[int, tuple[float, float, bool]] = {}  # by pitch: its start and end in seconds, and any ornament
+        for moment, following in zip(moments, [*moments[1:], None], strict=True):
+            fresh: dict[int, tuple[float, float, bool]] = {}
+            for note in moment.notes:
+                end = max(score.seconds_at(note.end), fresh.get(note.pitch, (0, 0))[1])
+                fresh[note.pitch] = moment.seconds, end, note.ornamented
+            again = {note.pitch for note in following.notes} if following else set()
+            weights = {
+                pitch: weight
+                for pitch, (start, end, _) in ringing.items()
+                if pitch not in fresh and (weight := _ring(moment.seconds - start, moment.seconds - end)) > 0.1
+            }
+            ringing = {pitch: ringing[pitch] for pitch in weights} | fresh
+            for pitch, (_, end, ornamented) in ringing.items():
+                if ornamented and end > moment.seconds:
+                    weights |= {pitch + step: 0.4 for step in (1, 2) if pitch + step not in ringing}
+            held = sorted(weights.items(), key=lambda item: -item[1])[: max(_MOST_SOUNDING - len(fresh), 0)]
+            bounds.append((len(rows), len(rows) + len(fresh), len(rows) + len(fresh) + len(held)))
+            rows += [(pitch, pitch in again, 1.0) for pitch in sorted(fresh)]
+            rows += [(pitch, False, weight) for pitch, weight in held]
+        self.table["first"], self.table["fresh"], self.table["stop"] = np.array(bounds).T
+        return np.array(rows, MEMBER)
+
+    def _stretch_fermatas(self, score: Score) -> None:
+        for fermata in score.fermatas:
+            last = bisect_left(self.beats, fermata.end - 1e-6) - 1
+            if last >= 0:
+                held = score.seconds_at(fermata.end) - score.seconds_at(max(fermata.beat, self.beats[last]))
+                self.table["seconds"][last] += (_FERMATA_STRETCH - 1) * held
+                self.table["freedom"][last] = 0.4
+
+    def _weigh_landings(self, score: Score) -> None:
+        """People start again at marks and at the starts of bars."""
+        landing = self.table["landing"]
+        landing[:] = 1
+        landing[[self.at_or_after(bar.beat) for bar in score.bars]] = 4
+        sections = [mark.beat for mark in score.marks] + [fermata.end for fermata in score.fermatas]
+        sections += [bar.beat for before, bar in pairwise(score.bars) if bar.printed != before.printed + 1]
+        landing[[self.at_or_after(beat) for beat in sections]] = 20
+        landing[0] = 60
+
+    def _link_repeats(self, score: Score) -> None:
+        """A printed bar may be followed by whatever follows it on any of its passes."""
+        self.table["detours"] = NOWHERE
+        sequels: dict[int, dict[int, float]] = defaultdict(dict)
+        for bar, sequel in pairwise(score.bars):
+            sequels[bar.printed][sequel.printed] = sequel.beat
+        for bar, sequel in zip(score.bars, [*score.bars[1:], None], strict=True):
+            others = [beat for printed, beat in sequels[bar.printed].items() if not sequel or printed != sequel.printed]
+            last = bisect_right(self.beats, bar.beat + bar.length - 1e-6) - 1
+            if others and last >= 0:
+                targets = [self.at_or_after(beat) for beat in others[:DETOURS]]
+                self.table["detours"][last, : len(targets)] = targets
+
+
+def _ring(since_start: float, since_end: float) -> float:
+    """How much an earlier note still counts: it fades while held, and lingers in the room once released."""
+    return max(0.8 * math.exp(-since_start / 3), 0.4) * (1 if since_end < -0.03 else 0.5 * math.exp(-since_end / 0.2))
+
+
+def _moments(score: Score, notes: list[Note]) -> list[_Moment]:
+    moments: list[_Moment] = []
+    for beat, group in groupby(notes, key=lambda note: note.beat):
+        together, seconds = list(group), score.seconds_at(beat)
+        graces = [list(same) for _, same in groupby((n for n in together if not n.duration), lambda n: n.graces_after)]
+        main = [note for note in together if note.duration] or graces.pop()
+        if moments and seconds - moments[-1].seconds < _TOGETHER:
+            moments[-1].notes += together
+            continue
+        # Grace notes borrow their time from the chord before.
+        step = min(_GRACE, (seconds - moments[-1].seconds) / (len(graces) + 1)) if moments else _GRACE
+        for place, grace in enumerate(graces):
+            start = seconds - (len(graces) - place) * step
+            moments.append(_Moment(score.beat_at(start), start, grace, grace=True))
+        moments.append(_Moment(beat, seconds, main))
+    return moments

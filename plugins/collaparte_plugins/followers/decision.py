@@ -1,0 +1,81 @@
+"""From the beam to one position: the delayed decision, and the prediction over it (Yamamoto et al., §4.2)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from collaparte import TICK
+from collaparte_plugins.followers.beam import WAITING, Beam
+from collaparte_plugins.followers.chords import Records
+from collaparte_plugins.followers.durations import Rhythm, length_variance, survival
+
+ENTRY_DELAY = 0.013  # seconds from a note's start to the tick on which a hypothesis enters it
+_REACH = 12  # chords on each side that count as the same place
+_LEAVE_BELOW = 0.03  # the belief in the present place under which another one is reported
+
+
+class Decision(NamedTuple):
+    chord: int
+    elapsed: float  # seconds since it began; negative if it is only predicted
+    pace: float
+    shift: int
+    belief: float  # the share of the beam at this place
+    variance: float  # of the beat
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def decide(
+    beam: Beam, table: Records, near: int, delay: int, horizon: float, threshold: float, rhythm: Rhythm
+) -> Decision:
+    """The last chord that, with a chance of `threshold`, has begun.
+
+    Each hypothesis is traced back `delay` ticks, though no further than its previous chord, and is then carried
+    `horizon` seconds forward by its own tempo.
+    """
+    alive = beam.alive[: beam.size[0]]
+    belief, best = 0.0, alive[0]
+    for hypothesis in alive:
+        belief += hypothesis["weight"] * (abs(hypothesis["chord"] - near) <= _REACH)
+        if hypothesis["weight"] > best["weight"]:
+            best = hypothesis
+    first = (near if belief >= _LEAVE_BELOW else best["chord"]) - _REACH
+
+    # For each chord in reach: the predicted weight; then the weight, age and pace of those heard to be in it.
+    sums = np.zeros((2 * _REACH + 2, 4))
+    leader = 0.0
+    for hypothesis in alive:
+        index, age, weight = hypothesis["chord"], hypothesis["age"] - delay, hypothesis["weight"]
+        if age < 0 and index != WAITING:
+            index, age = hypothesis["previous"], max(age + hypothesis["gap"], 0)
+        if weight < 1e-4 or not 0 <= index - first <= 2 * _REACH:
+            continue
+        if weight > leader:
+            leader, best = weight, hypothesis
+        moved = 0.0
+        if horizon and index != WAITING and index + 1 < len(table):
+            length = table[index]["seconds"] * math.exp(hypothesis["pace"])
+            variance = hypothesis["variance"] + length_variance(length, table[index]["freedom"], rhythm)
+            now = (age + 0.5) * TICK
+            moved = 1 - survival(now + horizon, length, variance, rhythm) / survival(now, length, variance, rhythm)
+        row = sums[index - first]
+        row[0] += weight * (1 - moved)
+        row[1] += weight
+        row[2] += weight * age
+        row[3] += weight * hypothesis["pace"]
+        sums[index - first + 1, 0] += weight * moved
+
+    belief = sums[:, 0].sum()
+    if not belief:
+        return Decision(near, -1.0, best["pace"], best["shift"], 0.0, 0.0)
+    place, passed = len(sums), 0.0
+    while passed < threshold * belief and place > 0:
+        place -= 1
+        passed += sums[place, 0]
+    spread = 0.0
+    for other in range(max(-first, 0), min(len(sums), len(table) - first)):
+        spread += sums[other, 0] * (table[first + other]["beat"] - table[max(first + place, 0)]["beat"]) ** 2
+    _, heard, age, _ = sums[place]
+    elapsed = (age / heard + delay) * TICK + ENTRY_DELAY if heard > 0.05 * belief else -1.0
+    return Decision(first + place, elapsed, sums[:, 3].sum() / belief, best["shift"], belief, spread / belief)

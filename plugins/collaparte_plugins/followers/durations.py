@@ -1,0 +1,64 @@
+"""How long a chord lasts, and what its length says about the tempo (Yamamoto et al., eq. 7 and §3).
+
+`pace` is the log of seconds played for each written second. In the log domain one model serves every tempo.
+"""
+
+import math
+from typing import NamedTuple
+
+from numba import njit
+
+_LOGISTIC = math.pi / math.sqrt(3)  # a logistic distribution's standard deviation over its scale
+_WIDEST_PACE = math.log(4)
+
+
+class Rhythm(NamedTuple):
+    """Standard deviations are of the log of a duration, unless they are in seconds."""
+
+    rubato: float = 0.12  # of one chord's length
+    jitter: float = 0.02  # seconds, of any onset
+    drift: float = 0.1  # of the pace, over one written second
+    liberty: float = 0.6  # of the few lengths that ignore the tempo
+    liberty_share: float = 0.08
+    pause_share: float = 0.003  # the player stops for any length of time
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def length_variance(expected: float, freedom: float, rhythm: Rhythm) -> float:
+    return rhythm.rubato**2 + (rhythm.jitter / expected) ** 2 + freedom
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def survival(elapsed: float, expected: float, variance: float, rhythm: Rhythm) -> float:
+    """The chance that a chord lasts longer than `elapsed`. Log-logistic curves give heavy tails in closed form."""
+    lateness = math.log(elapsed / expected) * _LOGISTIC
+    in_tempo = 1 / (1 + math.exp(min(lateness / math.sqrt(variance), 50.0)))
+    free = 1 / (1 + math.exp(lateness / math.sqrt(variance + rhythm.liberty**2)))
+    usual = 1 - rhythm.liberty_share - rhythm.pause_share
+    return usual * in_tempo + rhythm.liberty_share * free + rhythm.pause_share / (1 + elapsed / (2 + expected))
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def density(elapsed: float, expected: float, variance: float, rhythm: Rhythm) -> float:
+    """Of a chord's length, for each unit of its logarithm."""
+    return 20 * (
+        survival(elapsed / 1.025, expected, variance, rhythm) - survival(elapsed * 1.025, expected, variance, rhythm)
+    )
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def update_pace(
+    pace: float, variance: float, elapsed: float, written: float, freedom: float, rhythm: Rhythm
+) -> tuple[float, float]:
+    """One Kalman step (eq. 18 to 22). A length far from the prediction is a pause or a slip, and counts for less."""
+    expected = written * math.exp(pace)
+    surprise = math.log(elapsed / expected)
+    noise = length_variance(expected, freedom, rhythm)
+    noise *= max(1.0, surprise**2 / (4 * (variance + noise))) ** 2
+    gain = variance / (variance + noise)
+    pace = min(max(pace + gain * surprise, -_WIDEST_PACE), _WIDEST_PACE)
+    return pace, (1 - gain) * variance + rhythm.drift**2 * min(written, 4.0)
+
+
+def opening_variance(tempo_is_known: bool) -> float:
+    return 0.35**2 if tempo_is_known else 0.5**2

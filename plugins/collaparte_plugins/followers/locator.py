@@ -1,0 +1,140 @@
+"""Finding the player anywhere in the score, after a jump or a start in the middle.
+
+This is a coarse HMM over all chords that steps once for each attack, not for each tick. Its jump has one shared
+probability (Yamamoto et al., eq. 6), so a step is linear in the number of chords.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import Samples
+from collaparte_plugins.followers.chords import Chords
+from collaparte_plugins.followers.evidence import PAD
+
+CANDIDATES = 4
+_LEVELS = 64  # likelihoods are looked up, not computed, for each chord
+_SHORTEST, _LEVELS_PER_NAT = 0.02, 10
+_NEARBY = 3
+
+
+class Search(NamedTuple):
+    sharpness: float = 7.0  # nats for a perfect match of pitches
+    jump: float = 1e-4  # the chance of a jump between two attacks
+    jump_after_pause: float = 0.3
+    extra: float = 0.1  # an attack that is not in the score
+    missed: float = 0.1  # a chord that was not heard
+    timing: float = 0.4  # the spread of the log of the time between attacks
+
+
+class _Map(NamedTuple):
+    """Chords with the same pitches share one kind, which is matched once."""
+
+    kinds: NDArray[np.uint32]
+    bounds: NDArray[np.uint32]
+    pitches: NDArray[np.uint8]
+    one_back: NDArray[np.uint8]  # the written time since the last chord, and the last but one, as levels
+    two_back: NDArray[np.uint8]
+    landing: Samples
+
+
+class Locator:
+    def __init__(self, chords: Chords, shifts: tuple[int, ...], search: Search) -> None:
+        table, pitches = chords.table, (chords.members["pitch"] + PAD).astype(np.uint8).tobytes()
+        known: dict[bytes, int] = {}
+        spans = zip(table["first"].tolist(), table["fresh"].tolist(), strict=True)
+        kinds = np.array([known.setdefault(pitches[first:fresh], len(known)) for first, fresh in spans], np.uint32)
+        one_back = np.roll(table["seconds"], 1)
+        self._map = _Map(
+            kinds,
+            np.cumsum([0, *map(len, known)]).astype(np.uint32),
+            np.frombuffer(bytearray(b"".join(known)), np.uint8),
+            _level(one_back),
+            _level(one_back + np.roll(one_back, 1)),
+            np.ascontiguousarray(table["landing"]),
+        )
+        self._search = search
+        self.shifts = shifts
+        self._beliefs = np.zeros((len(shifts), len(table) + 2), np.float32)
+        self._scratch = np.zeros((3, len(table)), np.float32)
+        self._found = np.zeros((CANDIDATES, 3))
+        self.reset()
+        self.step(np.zeros(128 + 2 * PAD, np.float32), 1.0, paused=True, here=0, shift=0, trust=0.0, settled=False)
+
+    def reset(self) -> None:
+        self._beliefs.fill(0)
+
+    def step(
+        self, begun: Samples, gap: float, *, paused: bool, here: int, shift: int, trust: float, settled: bool
+    ) -> list[tuple[int, int, float]]:
+        """Hear an attack, `gap` written seconds after the last, while the follower is at chord `here`.
+
+        Returns the likeliest other places as (chord, shift, odds against `here`). Once `settled`, only the present
+        shift is searched.
+        """
+        rows = np.array([(row, s) for row, s in enumerate(self.shifts) if s == shift or not settled]).reshape(-1, 2)
+        jump = self._search.jump_after_pause if paused else self._search.jump
+        _step(self._beliefs, rows, begun, gap, jump, here, shift, trust, self._map, self._search, self._scratch)
+        _best_places(self._beliefs, rows, here, shift, self._found)
+        return [(int(chord), int(moved), odds) for chord, moved, odds in self._found.tolist() if odds]
+
+
+def _level(seconds: NDArray[np.float64]) -> NDArray[np.uint8]:
+    return np.asarray((np.log(seconds / _SHORTEST) * _LEVELS_PER_NAT).round().clip(0, _LEVELS - 1), np.uint8)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _step(
+    beliefs: Samples, rows: NDArray[np.int64], begun: Samples, gap: float, jump: float, here: int, shift: int,
+    trust: float, chords: _Map, search: Search, scratch: Samples,
+) -> None:  # fmt: skip
+    """`beliefs[row, i + 2]` is the chance that the attack was chord i."""
+    count, likelihoods, arrivals, prior = len(chords.kinds), scratch[0], scratch[1], scratch[2]
+    heard = np.sqrt(begun)
+    heard *= (_LEVELS - 1) / math.sqrt(begun.sum() + 0.1)
+    by_match = np.exp(search.sharpness * (np.arange(_LEVELS) / (_LEVELS - 1) - 1)).astype(np.float32)
+    lateness = math.log(max(gap, _SHORTEST) / _SHORTEST) - np.arange(_LEVELS) / _LEVELS_PER_NAT
+    by_time = (0.1 + 0.9 * np.exp(-0.5 * (lateness / search.timing) ** 2)).astype(np.float32)
+    # People jump to places nearby, and back more often than forward.
+    for i in range(count):
+        distance = np.float32(i - here)
+        prior[i] = chords.landing[i] / (np.float32(150) + max(np.float32(2) * distance, -distance))
+    prior *= np.float32(jump / prior.sum())
+
+    total, extra, missed = 0.0, np.float32(search.extra), np.float32(search.missed)
+    for row, moved in rows:
+        belief = beliefs[row]
+        if moved == shift:
+            belief[here + 2] += trust
+        for kind in range(len(chords.bounds) - 1):
+            first, stop, match = chords.bounds[kind], chords.bounds[kind + 1], np.float32(0)
+            for member in range(first, stop):
+                match += heard[np.uint8(chords.pitches[member] + moved)]
+            likelihoods[kind] = by_match[np.uint8(match / np.sqrt(np.float32(stop - first)))]
+        unexplained, share = extra * by_match[_LEVELS // 2], np.float32(1 if moved == shift else 0.05)
+        before_last, last, same = belief[:-2], belief[1:-1], belief[2:]
+        for i in range(count):
+            moving = last[i] * by_time[chords.one_back[i]] + missed * before_last[i] * by_time[chords.two_back[i]]
+            arrivals[i] = (moving + share * prior[i]) * likelihoods[chords.kinds[i]] + unexplained * same[i]
+        for i in range(count):
+            same[i] = arrivals[i]
+            total += arrivals[i]
+    for row, _ in rows:
+        beliefs[row] *= np.float32(1 / total)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _best_places(beliefs: Samples, rows: NDArray[np.int64], here: int, shift: int, found: NDArray[np.float64]) -> None:
+    found[:] = 0
+    at_home, least = 1e-12, np.float32(0.01)
+    for row, moved in rows:
+        for i, belief in enumerate(beliefs[row, 2:]):
+            if moved == shift and abs(i - here) <= _NEARBY:
+                at_home += belief
+            elif belief > least:
+                found[found[:, 2].argmin()] = i * 1.0, moved * 1.0, belief * 1.0
+                least = max(least, np.float32(found[:, 2].min()))
+    found[:, 2] /= at_home

@@ -1,0 +1,114 @@
+"""Generate the note network's training clips: python training/dataset.py FOLDER FIRST_SEED COUNT SOUNDFONT..."""
+
+import sys
+from pathlib import Path
+
+import instruments
+import numpy as np
+from instruments import RATE, Wave
+from music import Plan, Played, without_overlaps
+from numpy.random import Generator
+from scipy.signal import oaconvolve
+
+from collaparte import HOP, Score, Setup, Tick
+from collaparte_plugins.features.note_inputs import SCENE_SIZE, Scene
+from collaparte_plugins.features.wavelet import Wavelet
+
+SECONDS = 16
+SIZE = SECONDS * RATE
+SCALE = 2048  # scenes are stored as 16-bit integers
+
+KEYBOARDS = [0] * 14 + [1, 1, 2, 3, 4, 6, 11, 12, 19, 21, 24, 24, 25, 26, 27, 45, 46]
+# (General MIDI program, lowest pitch, highest pitch)
+LINES = [
+    (40, 55, 96), (40, 55, 90), (41, 48, 80), (42, 36, 72), (43, 28, 55), (56, 55, 82), (57, 40, 70), (60, 41, 75),
+    (65, 49, 81), (66, 44, 75), (68, 58, 89), (70, 34, 70), (71, 50, 89), (73, 60, 96), (74, 65, 96), (53, 43, 79),
+    (52, 43, 79),
+]  # fmt: skip
+
+
+def keyboard(rng: Generator, fonts: list[Path]) -> tuple[Wave, list[Played]]:
+    plan = Plan(rng, SECONDS, np.exp(rng.uniform(np.log(0.065), np.log(0.3))))
+    hands = [(58, rng.choice([88, 88, 106])), (rng.choice([24, 34, 34]), 62), (48, 76)][: rng.choice([1, 2, 2, 2, 3])]
+    notes = without_overlaps([note for low, high in hands for note in plan.voice(low, high, chords=True)])
+    changes = plan.times[:: rng.choice([4, 8, 16])]
+    pedal = list(zip(changes[:-1] + 0.12, changes[1:] + 0.03, strict=True)) if rng.random() < 0.6 else []
+    ringing = [n._replace(end=next((up for down, up in pedal if down < n.end < up), n.end)) for n in notes]
+    ringing = without_overlaps(ringing)
+    if rng.random() < 0.3:
+        return instruments.struck(rng, ringing, SIZE), ringing
+    font, program = fonts[rng.integers(len(fonts))], int(rng.choice(KEYBOARDS))
+    return instruments.soundfont(font, [(program, notes)], pedal, SIZE), ringing
+
+
+def ensemble(rng: Generator, fonts: list[Path], players: int) -> tuple[Wave, list[Played]]:
+    plan = Plan(rng, SECONDS, np.exp(rng.uniform(np.log(0.1 if players == 1 else 0.16), np.log(0.4))))
+    chosen = [LINES[i] for i in rng.integers(len(LINES), size=players)]
+    voices = [(program, without_overlaps(list(plan.voice(low, high, chords=False)))) for program, low, high in chosen]
+    if rng.random() < 0.55:
+        wave = np.sum([instruments.sustained(rng, notes, SIZE) for _, notes in voices], axis=0)
+    else:
+        wave = instruments.soundfont(fonts[rng.integers(len(fonts))], voices, [], SIZE)
+    return wave, [note for _, notes in voices for note in notes]
+
+
+def recorded(rng: Generator, wave: Wave) -> Wave:
+    """Through a random room and microphone, with noise, hum and knocks."""
+    if rng.random() < 0.85:
+        decay = np.exp(rng.uniform(np.log(0.2), np.log(2.2)))
+        time = np.arange(int(decay * RATE)) / RATE
+        echoes = rng.normal(size=len(time)) * (rng.random(len(time)) < time * 10 + 0.01)
+        response = echoes * 10 ** (-3 * time / decay) * (time > rng.uniform(0.003, 0.03))
+        response *= 10 ** (rng.uniform(-16, 4) / 20) / np.linalg.norm(response)
+        response[0] = 1
+        wave = oaconvolve(wave, response)[:SIZE]
+    wave = wave / (wave.std() + 1e-9)
+    for start in rng.integers(SIZE - RATE, size=rng.poisson(1.0)):
+        knock = _coloured(rng, RATE) * np.exp(-np.arange(RATE) / RATE / rng.uniform(0.005, 0.15))
+        wave[start : start + RATE] += knock * rng.uniform(0.1, 2)
+    noise = _coloured(rng, SIZE)
+    if rng.random() < 0.2:
+        mains = 2 * np.pi * rng.choice([50, 60]) * np.arange(SIZE) / RATE
+        noise += sum(rng.exponential(1 / rank) * np.sin(rank * mains) for rank in range(1, 6))
+    wave += noise * 10 ** (rng.uniform(-70, -14) / 20) * (rng.random() < 0.92)
+    hertz = np.fft.rfftfreq(SIZE, 1 / RATE) + 1
+    curve = 10 ** (np.interp(np.log2(hertz), np.arange(5, 14), rng.normal(0, 3.5, 9)) / 20)
+    curve /= np.hypot(1, (rng.choice([20, 40, 90, 220]) / hertz) ** 2)
+    curve /= np.hypot(1, (hertz / rng.choice([3600, 8000, 20000, 20000, 20000])) ** 8)
+    wave = np.fft.irfft(np.fft.rfft(wave) * curve)
+    return np.asarray(np.clip(wave / np.abs(wave).max() * (4 if rng.random() < 0.04 else 1), -1, 1))
+
+
+def _coloured(rng: Generator, size: int) -> Wave:
+    tilt = (np.fft.rfftfreq(size, 1 / RATE) + 30) ** -rng.uniform(0, 1.1)
+    noise = np.fft.irfft(np.fft.rfft(rng.normal(size=size)) * tilt)
+    return np.asarray(noise / noise.std())
+
+
+def save_clip(path: Path, rng: Generator, fonts: list[Path]) -> None:
+    kind = rng.random()
+    if kind < 0.45:
+        wave, notes = keyboard(rng, fonts)
+    else:
+        wave, notes = ensemble(rng, fonts, int(rng.choice([1, 1, 1, 2, 3, 4, 4])))
+    if kind > 0.9:
+        piano, more = keyboard(rng, fonts)
+        wave, notes = wave / (wave.std() + 1e-9) + piano / (piano.std() + 1e-9), notes + more
+    speed = 2 ** (rng.uniform(-22, 22) / 1200)  # what the tuning estimate leaves over
+    wave = np.fft.irfft(np.fft.rfft(wave), round(SIZE / speed))
+    wave = recorded(rng, np.concatenate([wave, np.zeros(RATE)])[:SIZE])
+
+    wavelet, scene = Wavelet(Setup(score=Score(title="", parts=(), notes=(), bars=()), solo=()), None), Scene()
+    scenes = np.zeros((SIZE // HOP, SCENE_SIZE), np.int16)
+    for tick, hop in enumerate(wave.astype(np.float32).reshape(-1, 1, HOP)):
+        features = wavelet.extract(Tick(0.0, hop))
+        scene.update(features["spectrum"], features["transient"])
+        scenes[tick] = scene.values * SCALE
+    np.savez(path, scenes=scenes, notes=np.array(notes).reshape(-1, 4) / [speed, speed, 1, 1])
+
+
+if __name__ == "__main__":
+    folder, first, count = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
+    folder.mkdir(exist_ok=True)
+    for seed in range(first, first + count):
+        save_clip(folder / f"{seed}.npz", np.random.default_rng(seed), [Path(font) for font in sys.argv[4:]])
