@@ -15,7 +15,7 @@ _WIDEST_PACE = math.log(4)
 class Rhythm(NamedTuple):
     """Standard deviations are of the log of a duration, unless they are in seconds."""
 
-    rubato: float = 0.12  # of one chord's length
+    rubato: float = 0.18  # of one chord's length
     jitter: float = 0.02  # seconds, of any onset
     drift: float = 0.1  # of the pace, over one written second
     liberty: float = 0.6  # of the few lengths that ignore the tempo

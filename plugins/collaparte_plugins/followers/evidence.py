@@ -22,8 +22,8 @@ ATTACK_TICKS = len(STAGE_OF_AGE)
 class Hearing(NamedTuple):
     """Weights are in nats for each tick. They are well below 1 because neighbouring ticks say much the same."""
 
-    attack: tuple[float, ...] = (0.5, 0.35, 0.2, 0.1)  # for each stage
-    neutral: tuple[float, ...] = (0.03, 0.05, 0.08, 0.12)  # the chance of each stage that is evidence neither way
+    attack: tuple[float, ...] = (0.4, 0.5, 0.2, 0.1)  # for each stage
+    neutral: tuple[float, ...] = (0.075, 0.125, 0.2, 0.3)  # the chance of each stage that is evidence neither way
     unheard: float = 0.05  # the least ratio of likelihoods, for an attack that the network misses
     overconfident: float = 0.05
     chord_exponent: float = 0.5  # the notes of a chord are not independent witnesses
