@@ -42,7 +42,7 @@ def keyboard(rng: Generator, fonts: list[Path]) -> tuple[Wave, list[Played]]:
 
 
 def ensemble(rng: Generator, fonts: list[Path], players: int) -> tuple[Wave, list[Played]]:
-    plan = Plan(rng, SECONDS, np.exp(rng.uniform(np.log(0.1 if players == 1 else 0.16), np.log(0.4))))
+    plan = Plan(rng, SECONDS, np.exp(rng.uniform(np.log(0.1 if players == 1 else 0.16), np.log(0.5))))
     chosen = [LINES[i] for i in rng.integers(len(LINES), size=players)]
     voices = [(program, without_overlaps(list(plan.voice(low, high, chords=False)))) for program, low, high in chosen]
     if rng.random() < 0.55:

@@ -72,6 +72,8 @@ def sustained(rng: Generator, notes: list[Played], size: int) -> Wave:
     points = size * CONTROL_RATE // RATE + 2
     pitch, level, hiss, vowel = np.full(points, 60.0), np.zeros(points), np.zeros(points), np.zeros(points)
     attack, slurs = np.exp(rng.uniform(np.log(0.01), np.log(0.09))), rng.uniform(0, 0.9)
+    smoothness = rng.choice([0.2, 0.4, 0.7])  # how much of the sound is left between two strokes
+    unsureness = rng.uniform(0.1, 0.28) if singer else rng.uniform(0.03, 0.2)
     previous = None
     for note in notes:
         first, last = int(note.start * CONTROL_RATE), int(note.end * CONTROL_RATE) + 6
@@ -79,12 +81,13 @@ def sustained(rng: Generator, notes: list[Played], size: int) -> Wave:
         joined = previous is not None and previous.end > note.start - 0.03 and previous.pitch != note.pitch
         slurred = joined and rng.random() < slurs
         scoop = rng.exponential(0.7 if singer else 0.1) * (not slurred) * np.exp(-age / rng.uniform(0.02, 0.07))
-        pitch[first:] = note.pitch + rng.normal(0, 0.17 if singer else 0.08) - scoop
-        dip = rng.uniform(0.5, 1) if slurred else rng.uniform(0, 0.3)
+        pitch[first:] = note.pitch + rng.normal(0, unsureness) - scoop
+        dip = rng.uniform(0.5, 1) if slurred else rng.uniform(0, smoothness)
         swell = np.exp(rng.normal(0, 0.5) * np.minimum(age, 1)) * (1 - (1 - dip) * np.exp(-age / attack))
         level[first:last] = ((note.velocity / 100) ** 1.3 * swell)[: last - first]
         if not slurred:
-            level[max(first - 10, 0) : first] *= np.linspace(1, dip, 10)[:first]
+            fade = int(rng.uniform(0.02, 0.09) * CONTROL_RATE)
+            level[max(first - fade, 0) : first] *= np.linspace(1, dip, fade)[:first]
             vowel[first:] = rng.random() * singer
             lead = int(rng.uniform(0.02, 0.1) * CONTROL_RATE) * singer
             hiss[max(first - lead, 0) : first + 10] = rng.exponential(0.06) * (rng.random() < 0.5)

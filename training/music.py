@@ -49,7 +49,7 @@ class Plan:
                     direction = -1 if self.pitch(degree) > (low + high) / 2 else 1
                     degree += 3 * direction
                 if style == "line":
-                    degree += rng.choice([-4, -2, -1, -1, -1, 0, 0, 1, 1, 1, 2, 4])
+                    degree += rng.choice([-4, -2, -1, -1, -1, 0, 0, 0, 1, 1, 1, 2, 4])
                 elif style == "arpeggio":
                     degree += direction * rng.choice([1, 1, 3])
                     while (degree - self.roots[step]) % 7 not in (0, 2, 4):

@@ -99,7 +99,7 @@ VERBS = {
     "listen": Verb("on | off", "With listening off, the accompaniment plays on alone at its tempo.", _switch),
     "next": Verb("", "The soloist is at their next note now."),
     "previous": Verb("", "The soloist is at their previous note now."),
-    "cue": Verb("", "The soloist is about to begin, or to go on after a fermata."),
+    "cue": Verb("", "Begin together now, or go on after a fermata."),
     "tempo": Verb("BPM", "The tempo here, in quarter notes a minute.", lambda _, bpm: (_number(bpm, 5, 1000),)),
     "coupling": Verb("VALUE | auto [BARS]", "From 0, lead, to 1, follow; everywhere or in bars like 9-16.", _coupling),
     "transpose": Verb("SEMITONES", "Play, and listen, in another key.", _semitones),

@@ -96,6 +96,12 @@ class Follower(Plugin):
     def cue(self) -> None:
         """The musicians have signalled that they are about to begin, or to leave a fermata."""
 
+    def study(self, tick: Tick, estimate: Estimate) -> None:
+        """In `rehearse`, off the audio thread: a tick of a take that was followed well, and its estimate."""
+
+    def lesson(self) -> Any:
+        """What `study` taught, in JSON's types. It comes back as `setup.lessons[name]`."""
+
 
 class CueSource(Plugin):
     """Did the player signal a start?"""
@@ -119,8 +125,11 @@ class TimingModel(Plugin):
         """Stop, and wait for the musicians at this beat."""
         self.reset()
 
+    def start(self) -> None:
+        """After `seek`: begin at once if the next notes are the accompaniment's own."""
+
     def cue(self) -> None:
-        """Begin, or leave a fermata, if the next notes are the accompaniment's."""
+        """The musicians have signalled: begin, or leave a fermata."""
 
     def set_coupling(self, coupling: float | None, bars: tuple[str, ...]) -> None:
         """From 0 to 1, or None for the model's own choice; in these printed bars, or everywhere if there are none."""

@@ -114,11 +114,10 @@ class Sequencer:
 
 
 def _cue(score: Score, note: Note, channel: int) -> _Cue:
-    if note.duration:
-        return _Cue(note.beat, note.end, note.beat, channel, note.pitch, note.velocity)
     step = _GRACE * score.tempo_at(note.beat) / 60
-    end = note.beat - note.graces_after * step
-    return _Cue(end - step, end - 1e-3, note.beat, channel, note.pitch, note.velocity)
+    start = note.beat - note.grace * step
+    end = note.end if note.duration else start + step - 1e-3
+    return _Cue(start, end, note.beat, channel, note.pitch, note.velocity)
 
 
 def _one_to_a_key(score: Score, notes: list[_Cue], release_gap: float) -> list[_Cue]:

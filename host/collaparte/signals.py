@@ -34,7 +34,6 @@ class Onset:
     time: float
     beat: float
     variance: float = 0.0  # of `beat`, in quarter notes squared
-    loudness: float | None = None  # in decibels; only its changes mean anything
 
 
 @dataclass(slots=True)
@@ -49,6 +48,7 @@ class Estimate:
     jumped: bool = False  # `beat` does not continue from the last estimate
     tuning: float = 0.0  # cents above A = 440 Hz
     sounding: bool = True  # False while the musicians are silent
+    loudness: float | None = None  # of their notes, in decibels; only its changes mean anything
 
 
 @dataclass(slots=True)

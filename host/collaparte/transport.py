@@ -96,7 +96,7 @@ class Transport:
         if self._timing:
             self._timing.seek(beat)
             if at_once:
-                self._timing.cue()
+                self._timing.start()
 
     def _start(self, beat: float | None = None) -> None:
         self._go(self.opening if beat is None else beat, at_once=True)
@@ -131,7 +131,7 @@ class Transport:
         held, self.held = self.held, None
         if held and held.beat is not None and self.listening and self._timing:
             self._timing.seek(held.beat + 2e-6)  # it rejoins the soloist, wherever they are by now
-            self._timing.cue()
+            self._timing.start()
         elif held and self.listening and self._timing:
             self._timing.seek(self.opening)
 

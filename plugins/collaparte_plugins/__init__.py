@@ -7,6 +7,8 @@ from collaparte import FeatureExtractor, Follower, Renderer, TimingModel, hookim
 from collaparte_plugins.features.notes import Notes
 from collaparte_plugins.features.wavelet import Wavelet
 from collaparte_plugins.followers.hsmm import Hsmm
+from collaparte_plugins.followers.midi import MidiFollower
+from collaparte_plugins.followers.tempo_hmm import TempoHmm
 from collaparte_plugins.renderers.midi import Midi
 from collaparte_plugins.renderers.synth import Synth
 from collaparte_plugins.timing.coupled import Coupled
@@ -24,6 +26,8 @@ def register_features(register: Callable[[type[FeatureExtractor]], None]) -> Non
 @hookimpl
 def register_followers(register: Callable[[type[Follower]], None]) -> None:
     register(Hsmm)
+    register(TempoHmm)
+    register(MidiFollower)
 
 
 @hookimpl

@@ -24,7 +24,7 @@ class Part:
 
 @dataclass(frozen=True, slots=True)
 class Note:
-    """A sounding note, ties joined. A grace note has duration 0 and its main note's beat."""
+    """A sounding note, ties joined. A grace note has its main note's beat, and duration 0 unless it is tied on."""
 
     part: int
     beat: float
@@ -32,7 +32,7 @@ class Note:
     pitch: int
     velocity: int = 64
     ornamented: bool = False  # it carries a trill, turn, mordent or tremolo
-    graces_after: int = 0  # for a grace note: how many more follow it before the main note
+    grace: int = 0  # 1 for the last grace note before a main note, 2 for the one before that, and so on
 
     @property
     def end(self) -> float:
@@ -176,7 +176,7 @@ class Score:
 
 def in_order(notes: Iterable[Note]) -> tuple[Note, ...]:
     """By beat, with grace notes ahead of their main note."""
-    return tuple(sorted(notes, key=lambda n: (n.beat, n.duration > 0, -n.graces_after, n.part, n.pitch)))
+    return tuple(sorted(notes, key=lambda n: (n.beat, -n.grace, n.part, n.pitch)))
 
 
 def tempo_changes(marks: Iterable[tuple[float, float]]) -> tuple[TempoChange, ...]:

@@ -30,7 +30,7 @@ class PrintedNote(NamedTuple):
     ornamented: bool
     accent: bool
     drum: bool
-    graces_after: int
+    grace: int
 
 
 def read_notes(part: Element, description: Element) -> list[list[PrintedNote]]:
@@ -49,11 +49,11 @@ def _bar(measure: Any, by_staff: dict[int, list[Any]]) -> Iterator[PrintedNote]:
             events = list(group)
             graces = sum(event.duration.isGrace for event in events)
             for event in events:
-                graces -= event.duration.isGrace
                 yield from _event(event, Fraction(offset), staves.get(id(event), 1), graces * event.duration.isGrace)
+                graces -= event.duration.isGrace
 
 
-def _event(event: Any, offset: Fraction, staff: int, graces_after: int) -> Iterator[PrintedNote]:
+def _event(event: Any, offset: Fraction, staff: int, grace: int) -> Iterator[PrintedNote]:
     for note in event.notes if event.isChord else [event]:
         tie = note.tie.type if note.tie else None
         yield PrintedNote(
@@ -67,7 +67,7 @@ def _event(event: Any, offset: Fraction, staff: int, graces_after: int) -> Itera
             ornamented=any(isinstance(sign, expressions.Ornament) for sign in event.expressions),
             accent=any(isinstance(sign, articulations.Accent) for sign in event.articulations),
             drum=note.style.color == _DRUM_TAG if note.hasStyleInformation else False,
-            graces_after=graces_after,
+            grace=grace,
         )
 
 

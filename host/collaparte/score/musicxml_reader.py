@@ -141,7 +141,7 @@ def _sounding_notes(instrument: _Instrument, route: _Route, numbers: range) -> l
                 place = len(notes)
                 velocity = loudness[note.staff].velocity(float(beat), note.accent)
                 timing = float(beat), float(note.duration)
-                sounding = Note(numbers[note.staff - 1], *timing, pitch, velocity, note.ornamented, note.graces_after)
+                sounding = Note(numbers[note.staff - 1], *timing, pitch, velocity, note.ornamented, note.grace)
                 notes.append((sounding, note.drum))
             if note.tied_on:
                 ties.setdefault((pitch, beat + note.duration), []).append(place)

@@ -23,6 +23,7 @@ STAGES = 6
 
 _HISTORY = 16
 _GROUP = 16  # pitches to a matrix product. BLAS keeps products this small on the calling thread.
+_MOST_PITCHES = 96  # whole groups
 _MARGIN = 2  # semitones beyond the score's range, for other tunings
 
 
@@ -43,12 +44,11 @@ class Notes(FeatureExtractor):
         with np.load(WEIGHTS) as stored:
             self._weights = [stored[name] for name in ("partials", "summary", "time", "stages")]
         pitches = [note.pitch - LOWEST_PITCH for note in setup.score.notes_of(setup.solo)]
-        low, high = max(min(pitches) - _MARGIN, 0), min(max(pitches) + _MARGIN, PITCHES - 1)
-        count = min(max(-(-(high + 1 - low) // _GROUP), 1) * _GROUP, 96)
-        low = max(min(low, PITCHES - count), 0)
-        bins = BINS_PER_SEMITONE * (low + np.arange(count))
-        offsets = range(-MOST_BINS_OFF, MOST_BINS_OFF + 1)
-        self._places = [np.concatenate([input_places(k + offset) for k in bins]) for offset in offsets]
+        self._lowest = min(pitches) - _MARGIN
+        self._count = count = min(-(-(max(pitches) + _MARGIN + 1 - self._lowest) // _GROUP) * _GROUP, _MOST_PITCHES)
+        bins = range(-MOST_BINS_OFF, BINS_PER_SEMITONE * _MOST_PITCHES + MOST_BINS_OFF)
+        places = np.array([input_places(k) for k in bins])
+        self._all_places = [places[offset::BINS_PER_SEMITONE].ravel() for offset in range(2 * MOST_BINS_OFF + 1)]
 
         def layer(width: int) -> Samples:
             return np.zeros((count // _GROUP, _GROUP, width), np.float32)
@@ -58,13 +58,18 @@ class Notes(FeatureExtractor):
         self._lagged = layer(self._weights[2].shape[0])
         self._history = np.zeros((_HISTORY, count, self._weights[1].shape[1]), np.float32)
         self._features = {"notes": np.zeros((PITCHES, STAGES), np.float32), "tuning": np.zeros(1, np.float32)}
-        self._features["notes"][:, SILENT] = 1
-        self._heard = self._features["notes"][low : low + count]
 
     def reset(self) -> None:
         self._scene, self._tuner = Scene(), Tuner()
-        self._history.fill(0)
         self._ticks = 0
+        self.transpose(0)
+
+    def transpose(self, semitones: int) -> None:
+        low = max(min(self._lowest + semitones, PITCHES - self._count), 0)
+        self._places = [places[low * INPUTS : (low + self._count) * INPUTS] for places in self._all_places]
+        self._features["notes"][:] = np.arange(STAGES) == SILENT
+        self._heard = self._features["notes"][low : low + self._count]
+        self._history.fill(0)
 
     def extract(self, tick: Tick) -> Mapping[str, Samples]:
         spectrum = tick.features["spectrum"]

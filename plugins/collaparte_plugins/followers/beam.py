@@ -74,19 +74,22 @@ def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: flo
 
 @njit(cache=True, nogil=True, fastmath=True)
 def advance(
-    beam: Beam, width: int, opening: int, background: float, expected: Expectation, evidence: Evidence,
-    rhythm: Rhythm, moves: Moves,
+    beam: Beam, width: int, opening: int, cued: float, background: float, expected: Expectation,
+    evidence: Evidence, rhythm: Rhythm, moves: Moves,
 ) -> None:  # fmt: skip
-    """One tick: each hypothesis stays or moves on, is scored against the evidence, and the best `width` are kept."""
+    """One tick: each hypothesis stays or moves on, is scored against the evidence, and the best `width` are kept.
+
+    After a cue, `cued` is the least chance of beginning, or of leaving a fermata.
+    """
     beam.slots[:] = NOWHERE
-    table, count = expected.table, 0
+    table, count, start = expected.table, 0, max(moves.start, cued)
     for old in beam.alive[: beam.size[0]]:
         index, weight, age = old["chord"], old["weight"], old["age"] + 1
         if index == WAITING:
             count = _merge(beam, count, old, index, 0, weight, old["pace"], old["variance"], 1.0)
-            count = _merge(beam, count, old, opening, 0, weight * moves.start, old["pace"], old["variance"], 1.0)
+            count = _merge(beam, count, old, opening, 0, weight * start, old["pace"], old["variance"], 1.0)
             if opening + 1 < len(table):
-                skip = moves.start * (moves.skip_grace if table[opening]["optional"] else moves.skip)
+                skip = start * (moves.skip_grace if table[opening]["optional"] else moves.skip)
                 count = _merge(beam, count, old, opening + 1, 0, weight * skip, old["pace"], old["variance"], 1.0)
             continue
         chord = table[index]
@@ -94,7 +97,7 @@ def advance(
         variance = old["variance"] + length_variance(length, chord["freedom"], rhythm)
         lasting = survival((age + 0.5) * TICK, length, variance, rhythm)
         lasted = old["survival"] or survival((age - 0.5) * TICK, length, variance, rhythm)
-        leaving = weight * max(1 - lasting / lasted, 0.0)
+        leaving = weight * max(1 - lasting / lasted, cued * chord["fermata"])
         staying = weight - leaving if index + 1 < len(table) else weight
         count = _merge(beam, count, old, index, age, staying, old["pace"], old["variance"], lasting)
         if leaving < _NEGLIGIBLE:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte import Note, Score, Setup
+from collaparte_plugins.conventions import FERMATA_STRETCH, TOGETHER
 
 Records = NDArray[Any]
 DETOURS = 2
@@ -23,6 +24,7 @@ CHORD = np.dtype(
         ("seconds", "f8"),  # until the next chord, at the written tempo
         ("freedom", "f8"),  # extra variance of the log of that time, at fermatas and ornaments
         ("optional", "?"),  # a grace note
+        ("fermata", "?"),
         ("landing", "f4"),  # how likely a place it is to start from, relative to others
         ("first", "i4"),  # its rows in `members`: first to fresh begin here, and fresh to stop still sound
         ("fresh", "i4"),
@@ -31,12 +33,10 @@ CHORD = np.dtype(
     ],
     align=True,
 )
-MEMBER = np.dtype([("pitch", "i2"), ("struck_again", "?"), ("weight", "f4")], align=True)
+MEMBER = np.dtype([("pitch", "i2"), ("struck_again", "?"), ("ornamented", "?"), ("weight", "f4")], align=True)
 
-_TOGETHER = 0.03  # seconds within which notes count as one chord
 _GRACE = 0.09
 _MOST_SOUNDING = 12
-_FERMATA_STRETCH = 1.6
 
 
 @dataclass
@@ -62,7 +62,7 @@ class Chords:
         self.table["optional"] = [moment.grace for moment in moments]
         self.table["freedom"] = 0.25 * (self.table["optional"] | np.roll(self.table["optional"], -1))
         self.members = self._list_members(score, moments)
-        self._stretch_fermatas(score)
+        self._free_fermatas(score, 1.0 if setup.rehearsed else FERMATA_STRETCH)
         self._weigh_landings(score)
         self._link_repeats(score)
 
@@ -72,8 +72,11 @@ class Chords:
     def at_or_after(self, beat: float) -> int:
         return min(bisect_left(self.beats, beat - 1e-6), len(self) - 1)
 
+    def at_or_before(self, beat: float) -> int:
+        return max(bisect_right(self.beats, beat + 1e-6) - 1, 0)
+
     def _list_members(self, score: Score, moments: list[_Moment]) -> Records:
-        rows: list[tuple[int, bool, float]] = []
+        rows: list[tuple[int, bool, bool, float]] = []
         bounds = []
         ringing: dict[int, tuple[float, float, bool]] = {}  # by pitch: its start and end in seconds, and any ornament
         for moment, following in zip(moments, [*moments[1:], None], strict=True):
@@ -88,23 +91,23 @@ class Chords:
                 if pitch not in fresh and (weight := _ring(moment.seconds - start, moment.seconds - end)) > 0.1
             }
             ringing = {pitch: ringing[pitch] for pitch in weights} | fresh
-            for pitch, (_, end, ornamented) in ringing.items():
-                if ornamented and end > moment.seconds:
-                    weights |= {pitch + step: 0.4 for step in (1, 2) if pitch + step not in ringing}
+            trilling = [pitch for pitch, (_, end, ornamented) in ringing.items() if ornamented and end > moment.seconds]
+            weights |= {pitch + step: 0.4 for pitch in trilling for step in (1, 2) if pitch + step not in ringing}
             held = sorted(weights.items(), key=lambda item: -item[1])[: max(_MOST_SOUNDING - len(fresh), 0)]
             bounds.append((len(rows), len(rows) + len(fresh), len(rows) + len(fresh) + len(held)))
-            rows += [(pitch, pitch in again, 1.0) for pitch in sorted(fresh)]
-            rows += [(pitch, False, weight) for pitch, weight in held]
+            rows += [(pitch, pitch in again, fresh[pitch][2], 1.0) for pitch in sorted(fresh)]
+            rows += [(pitch, False, pitch in trilling, weight) for pitch, weight in held]
         self.table["first"], self.table["fresh"], self.table["stop"] = np.array(bounds).T
         return np.array(rows, MEMBER)
 
-    def _stretch_fermatas(self, score: Score) -> None:
+    def _free_fermatas(self, score: Score, stretch: float) -> None:
         for fermata in score.fermatas:
             last = bisect_left(self.beats, fermata.end - 1e-6) - 1
             if last >= 0:
                 held = score.seconds_at(fermata.end) - score.seconds_at(max(fermata.beat, self.beats[last]))
-                self.table["seconds"][last] += (_FERMATA_STRETCH - 1) * held
+                self.table["seconds"][last] += (stretch - 1) * held
                 self.table["freedom"][last] = 0.4
+                self.table["fermata"][last] = True
 
     def _weigh_landings(self, score: Score) -> None:
         """People start again at marks and at the starts of bars."""
@@ -139,9 +142,8 @@ def _moments(score: Score, notes: list[Note]) -> list[_Moment]:
     moments: list[_Moment] = []
     for beat, group in groupby(notes, key=lambda note: note.beat):
         together, seconds = list(group), score.seconds_at(beat)
-        graces = [list(same) for _, same in groupby((n for n in together if not n.duration), lambda n: n.graces_after)]
-        main = [note for note in together if note.duration] or graces.pop()
-        if moments and seconds - moments[-1].seconds < _TOGETHER:
+        *graces, main = [list(same) for _, same in groupby(together, key=lambda note: note.grace)]
+        if moments and seconds - moments[-1].seconds < TOGETHER:
             moments[-1].notes += together
             continue
         # Grace notes borrow their time from the chord before.

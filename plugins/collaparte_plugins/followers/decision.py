@@ -10,10 +10,9 @@ from collaparte import TICK
 from collaparte_plugins.followers.beam import WAITING, Beam
 from collaparte_plugins.followers.chords import Records
 from collaparte_plugins.followers.durations import Rhythm, length_variance, survival
+from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH
 
 ENTRY_DELAY = 0.013  # seconds from a note's start to the tick on which a hypothesis enters it
-_REACH = 12  # chords on each side that count as the same place
-_LEAVE_BELOW = 0.03  # the belief in the present place under which another one is reported
 
 
 class Decision(NamedTuple):
@@ -37,19 +36,19 @@ def decide(
     alive = beam.alive[: beam.size[0]]
     belief, best = 0.0, alive[0]
     for hypothesis in alive:
-        belief += hypothesis["weight"] * (abs(hypothesis["chord"] - near) <= _REACH)
+        belief += hypothesis["weight"] * (abs(hypothesis["chord"] - near) <= REACH)
         if hypothesis["weight"] > best["weight"]:
             best = hypothesis
-    first = (near if belief >= _LEAVE_BELOW else best["chord"]) - _REACH
+    first = (near if belief >= LEAVE_BELOW else best["chord"]) - REACH
 
     # For each chord in reach: the predicted weight; then the weight, age and pace of those heard to be in it.
-    sums = np.zeros((2 * _REACH + 2, 4))
+    sums = np.zeros((2 * REACH + 2, 4))
     leader = 0.0
     for hypothesis in alive:
         index, age, weight = hypothesis["chord"], hypothesis["age"] - delay, hypothesis["weight"]
         if age < 0 and index != WAITING:
             index, age = hypothesis["previous"], max(age + hypothesis["gap"], 0)
-        if weight < 1e-4 or not 0 <= index - first <= 2 * _REACH:
+        if weight < 1e-4 or not 0 <= index - first <= 2 * REACH:
             continue
         if weight > leader:
             leader, best = weight, hypothesis

@@ -10,7 +10,7 @@ from collaparte import Samples
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH
 from collaparte_plugins.features.notes import HELD, PITCHES, SILENT
 from collaparte_plugins.followers.chords import Chords, Records
-from collaparte_plugins.followers.templates import chord_lengths, harmonic_templates, match_pitches, whiten
+from collaparte_plugins.followers.templates import chord_lengths, match_pitches, whiten
 
 PAD = 24  # evidence is indexed by MIDI pitch plus this, so that a shifted pitch needs no bounds check
 WIDTH = 128 + 2 * PAD
@@ -57,8 +57,8 @@ def new_evidence() -> Evidence:
     return Evidence(*(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), WIDTH, WIDTH, WIDTH, BINS)))
 
 
-def expect(chords: Chords, hearing: Hearing) -> Expectation:
-    table, members, templates = chords.table, chords.members, harmonic_templates()
+def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
+    table, members = chords.table, chords.members
     attack = 1 / (table["fresh"] - table["first"]) ** hearing.chord_exponent
     sounding = hearing.sounding / chord_lengths(table, members, np.eye(len(templates), dtype=np.float32))
     template = hearing.template / chord_lengths(table, members, templates)
@@ -68,8 +68,9 @@ def expect(chords: Chords, hearing: Hearing) -> Expectation:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def weigh(
-    notes: Samples, spectrum: Samples, bins_off: int, templates: Samples, hearing: Hearing, evidence: Evidence
-) -> float:
+    notes: Samples, spectrum: Samples, kept: Samples, bins_off: int, templates: Samples, hearing: Hearing,
+    evidence: Evidence,
+) -> float:  # fmt: skip
     """Fill `evidence`. Returns how much is sounding, from 0 in silence to nearly 1."""
     energy = 0.0
     for pitch in range(PITCHES):
@@ -84,6 +85,7 @@ def weigh(
     activity = math.sqrt(energy / (energy + 0.2))
     evidence.sounding[:] *= 1 / math.sqrt(energy + 0.2)
     whiten(spectrum, bins_off, evidence.peaks)
+    evidence.peaks[:] *= kept
     evidence.peaks[:] *= activity
     match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
     return activity

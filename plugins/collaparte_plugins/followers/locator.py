@@ -19,6 +19,7 @@ CANDIDATES = 4
 _LEVELS = 64  # likelihoods are looked up, not computed, for each chord
 _SHORTEST, _LEVELS_PER_NAT = 0.02, 10
 _NEARBY = 3
+_PAUSE = 0.8  # seconds
 
 
 class Search(NamedTuple):
@@ -27,6 +28,7 @@ class Search(NamedTuple):
     jump_after_pause: float = 0.3
     extra: float = 0.1  # an attack that is not in the score
     missed: float = 0.1  # a chord that was not heard
+    opening: float = 3.0  # the weight of starting where we wait, against `jump_after_pause` for anywhere else
     timing: float = 0.4  # the spread of the log of the time between attacks
 
 
@@ -57,29 +59,36 @@ class Locator:
             np.ascontiguousarray(table["landing"]),
         )
         self._search = search
-        self.shifts = shifts
+        self._shifts = shifts
         self._beliefs = np.zeros((len(shifts), len(table) + 2), np.float32)
         self._scratch = np.zeros((3, len(table)), np.float32)
         self._found = np.zeros((CANDIDATES, 3))
-        self.reset()
-        self.step(np.zeros(128 + 2 * PAD, np.float32), 1.0, paused=True, here=0, shift=0, trust=0.0, settled=False)
+        self.reset(0)
+        silence = np.zeros(128 + 2 * PAD, np.float32)
+        self.step(silence, 1.0, paused=True, here=0, shift=0, key=0, trust=0.0, settled=False)
 
-    def reset(self) -> None:
+    def reset(self, opening: int) -> None:
         self._beliefs.fill(0)
+        self._beliefs[0, opening + 1] = 10 * self._search.opening  # 10: the first gap fits no written one
 
     def step(
-        self, begun: Samples, gap: float, *, paused: bool, here: int, shift: int, trust: float, settled: bool
+        self, begun: Samples, gap: float, *, paused: bool, here: int, shift: int, key: int, trust: float, settled: bool
     ) -> list[tuple[int, int, float]]:
         """Hear an attack, `gap` written seconds after the last, while the follower is at chord `here`.
 
-        Returns the likeliest other places as (chord, shift, odds against `here`). Once `settled`, only the present
-        shift is searched.
+        Returns the likeliest other places as (chord, shift, odds against `here`). Shifts around `key` are searched,
+        or once `settled` only the present one.
         """
-        rows = np.array([(row, s) for row, s in enumerate(self.shifts) if s == shift or not settled]).reshape(-1, 2)
+        rows = np.array([(0, shift)] if settled else [(row, key + s) for row, s in enumerate(self._shifts)])
         jump = self._search.jump_after_pause if paused else self._search.jump
         _step(self._beliefs, rows, begun, gap, jump, here, shift, trust, self._map, self._search, self._scratch)
         _best_places(self._beliefs, rows, here, shift, self._found)
         return [(int(chord), int(moved), odds) for chord, moved, odds in self._found.tolist() if odds]
+
+
+def is_pause(gap: float, chords: Chords, here: int) -> bool:
+    """Whether `gap` written seconds between attacks are so far beyond the score's that a jump is likely."""
+    return bool(gap > _PAUSE + 1.5 * chords.table["seconds"][max(here - 1, 0) : here + 1].max())
 
 
 def _level(seconds: NDArray[np.float64]) -> NDArray[np.uint8]:

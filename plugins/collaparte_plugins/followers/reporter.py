@@ -5,6 +5,8 @@ import math
 from collaparte import Estimate, Onset, Setup
 from collaparte_plugins.followers.chords import NOWHERE, Chords
 
+REACH = 12  # chords on each side that count as the same place
+LEAVE_BELOW = 0.03  # the belief in the present place under which another one is reported
 _SHORT_OF_NEXT = 0.004  # beats: the position never touches a chord that has not sounded
 _LONGEST_STEP, _LONGEST_SLIP = 5, 2  # chords forward and back that are not yet a jump
 _REVISION = 0.025  # seconds by which an onset's time must change to be reported again

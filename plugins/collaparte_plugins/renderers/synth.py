@@ -8,11 +8,11 @@ from numba import njit
 from numpy.typing import NDArray
 
 from collaparte import MidiEvent, Output, Playhead, Renderer, Samples, Sequencer, Setup, option
+from collaparte_plugins.conventions import DRUM_CHANNEL
 from collaparte_plugins.renderers.reverb import Reverb
 from collaparte_plugins.renderers.timbres import DRUM, PARTIALS, PIANO, timbre_of
 
 _VOICES = 48
-_DRUM_CHANNEL = 9
 _PROGRAM_CHANGE = 0xC0
 _INAUDIBLE = 1e-4
 _VIBRATO_RATE = 5.4
@@ -59,7 +59,7 @@ class Synth(Renderer):
         self._sequencer.reset()
         self._reverb.reset()
         self._voices["active"] = False
-        self._timbres = [DRUM if channel == _DRUM_CHANNEL else PIANO for channel in range(16)]
+        self._timbres = [DRUM if channel == DRUM_CHANNEL else PIANO for channel in range(16)]
         self._keys: dict[tuple[int, int], int] = {}  # the voice of each key that is down or held by the pedal
         self._pedalled: dict[int, set[int]] = {}  # for each channel whose pedal is down, the keys let go since
 

@@ -1,0 +1,48 @@
+"""Measurements of an attack: that there is one, how well the score explains it, and how loud it is."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import Samples
+from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH
+from collaparte_plugins.followers.evidence import PAD, Expectation
+
+
+@njit(cache=True, nogil=True)
+def is_new_attack(notes: Samples, tick: int, threshold: float, claimed: NDArray[np.int64]) -> bool:
+    """True once for each group of notes that begin together, about 50 ms after they do."""
+    found = False
+    for pitch in range(len(notes)):
+        early, late = notes[pitch, 1], notes[pitch, 2]
+        found |= early + late > threshold and late > early and tick >= claimed[pitch]
+    if found:
+        for pitch in range(len(notes)):
+            if notes[pitch, 1] + notes[pitch, 2] > threshold / 3:
+                claimed[pitch] = tick + 7
+    return found
+
+
+@njit(cache=True, nogil=True)
+def explained_share(begun: Samples, expected: Expectation, index: int, shift: int) -> float:
+    """The share of an attack that the chord, or one beside it, accounts for."""
+    unexplained = begun**2
+    for chord in expected.table[max(index - 1, 0) : index + 2 if index >= 0 else 0]:
+        for note in expected.members[chord["first"] : chord["fresh"]]:
+            unexplained[PAD + note["pitch"] + shift] = 0
+    return float(1 - unexplained.sum() / ((begun**2).sum() + 1e-9))
+
+
+@njit(cache=True, nogil=True)
+def loudness_of(spectrum: Samples, expected: Expectation, index: int, shift: int, bins_off: int) -> float:
+    """Decibels of the chord's loudest new note, at its own partials, so that the accompaniment hardly counts."""
+    chord, loudest = expected.table[index], 1e-20
+    for note in expected.members[chord["first"] : chord["fresh"]]:
+        power = 0.0
+        for interval in (0, 12, 19, 24):
+            k = BINS_PER_SEMITONE * (note["pitch"] + shift + interval - LOWEST_PITCH) + bins_off
+            power += spectrum[k] ** 2 if 0 <= k < BINS else 0.0
+        loudest = max(loudest, power)
+    return 10 * math.log10(loudest)
