@@ -131,6 +131,7 @@ def _step(
         for i in range(count):
             same[i] = arrivals[i]
             total += arrivals[i]
+        belief[1] = 0  # "before the first chord" lasts for one attack
     for row, _ in rows:
         beliefs[row] *= np.float32(1 / total)
 

@@ -6,14 +6,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from collaparte import TICK, Estimate, InputError, Onset, Playhead, Setup, TimingModel, option
-from collaparte_plugins.timing.coupling import Motion, TempoKeeper, couple
+from collaparte import TICK, Estimate, Onset, Playhead, Setup, TimingModel, option
+from collaparte_plugins.conventions import TOGETHER
+from collaparte_plugins.timing.coupling import Couplings, Motion, TempoKeeper, couple
 from collaparte_plugins.timing.dynamics import Dynamics
 from collaparte_plugins.timing.soloist import Soloist, Tendencies
 from collaparte_plugins.timing.timeline import Timeline
 
 _STEP = 0.05  # seconds to which β and γ apply
 _LONGEST_CATCH_UP = 1.5  # written seconds: further behind than this, notes are left out instead of rushed
+_LONGEST_HOLD = 6.0  # seconds beyond a fermata's usual length: a piano's note never quite ends
 _SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 
@@ -45,76 +47,92 @@ class Coupled(TimingModel):
         super().__init__(setup, options)
         self._timeline = Timeline(setup)
         self._soloist = Soloist(setup, self._timeline, self.tendencies)
-        self._by_bar: dict[str, float] = {}
-        for bars, coupling in options.coupling_by_bar.items():
-            try:
-                self._by_bar |= dict.fromkeys(setup.score.bar_labels(bars), coupling)
-            except InputError as error:
-                raise InputError(f"timing.coupling_by_bar: {error}") from None
+        self._couplings = Couplings(setup.score, self._timeline, options.coupling, options.coupling_by_bar)
 
     def reset(self) -> None:
         self._soloist.reset()
+        self._couplings.reset()
         self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
-        self._coupling = self.options.coupling
         self._estimate = Estimate(0.0, None, 0.0, 0.0)
-        self._own: Motion | None = None
-        self._opening = 0.0
-        self._reached = -math.inf  # the playhead never goes back over what it has played
-        self._jumped = self._lost = False
         self._error = 0.06  # the typical miss of the prediction, in seconds
         self._sounded_at = 0.0
-        if self.options.introduction and self._timeline.leads_in(0.0):
-            self._land(0.0)
+        self.seek(0.0)
+        if self.options.introduction:
+            self.start()
+
+    def seek(self, beat: float) -> None:
+        self._soloist.forget_place()
+        self._opening = beat
+        self._own: Motion | None = None
+        self._reached = -math.inf  # the playhead never goes back over what it has played
+        self._jumped = self._lost = False
+        self._passed: int | None = None  # the last onset at or before the follower's position
+        self._left_holds = self._timeline.place_of(beat)  # the holds up to this place are over
+        self._held_since = math.inf
+
+    def start(self) -> None:
+        if self._own is None and self._timeline.leads_in(self._opening):
+            self._land(self._opening)
+
+    def cue(self) -> None:
+        timeline, coming = self._timeline, self._coming()
+        self.start()
+        if self._own is None:
+            target = timeline.place_of(self._opening)
+        else:
+            at_entry = coming < len(timeline.places) and timeline.awaited[coming]
+            ends = [end for start, end in timeline.fermatas if start <= self._own.place <= end + 1e-4]
+            if not ends and not (at_entry and self._own.place >= timeline.places[coming]):
+                return
+            target = ends[0] if ends else self._own.place
+            self._own = self._own._replace(place=max(target, self._own.place))
+        self._left_holds = target + 1e-4
+        if coming < len(timeline.places) and not timeline.leads_in(timeline.beat_of(target)):
+            self._hear_onset(coming, Onset(self._estimate.time + self.setup.latency, timeline.beats[coming]))
+
+    def set_pace(self, pace: float) -> None:
+        self._soloist.set_pace(pace)
+        self._keeper = TempoKeeper(pace)
+        self._own = self._own and self._own._replace(speed=1 / pace)
+
+    def set_coupling(self, coupling: float | None, bars: tuple[str, ...]) -> None:
+        self._couplings.set(coupling, bars)
 
     def hear(self, estimate: Estimate) -> None:
-        self._estimate = estimate
-        timeline, last = self._timeline, self._soloist.onset
+        before, self._estimate = self._estimate, estimate
         if estimate.sounding:
             self._sounded_at = estimate.time
-        if estimate.beat is None:
-            if last is not None:  # a false start
-                self._soloist.forget_place()
-                self._own = None
-            return
-        if estimate.jumped:
-            self._lost, last = True, None
-        index = bisect_right(timeline.beats, estimate.beat + 1e-6) - 1
-        if index < 0 or (self._lost and (estimate.confidence < _SURE or not estimate.onset)):
-            return
-        onset = estimate.onset
-        if onset and abs(timeline.place_of(onset.beat) - timeline.places[index]) > 0.035:
-            onset = None  # a grace note
-        if self._lost and onset:
-            self._soloist.forget_place()
-            self._own, self._lost, last = None, False, None
-        if self._lost or (last is not None and (index < last or (index == last and not onset))):
-            return
-        self._hear_onset(index, onset or Onset(estimate.time, estimate.beat))
+        if estimate.beat is not None:
+            self._hear_position(estimate, estimate.beat)
+        elif before.beat is not None and self._passed is not None:  # a false start
+            self.seek(self._opening)
+        if estimate.loudness is not None:
+            self._dynamics.hear(estimate.loudness)
 
     def advance(self, time: float) -> Playhead:
         timeline, sounds_at = self._timeline, time + self.setup.latency
         if self._own is None or self._lost:
-            return Playhead(sounds_at, None, 60 * timeline.beat_of(1 / self._keeper.pace))
-        own, last = self._own, self._soloist.onset
-        coming = timeline.first_from(self._opening) if last is None else last + 1
-        gamma = self._gamma(own.place)
-        soloist, overdue, waiting = own, 0.0, last is None and gamma > 0
+            return Playhead(sounds_at, None, self.setup.score.tempo_at(self._opening) / self._keeper.pace)
+        own, last, coming = self._own, self._soloist.onset, self._coming()
+        gamma = self._couplings.at(own.place)
+        soloist, overdue, waiting = own, 0.0, last is None and self._couplings.listens(own.place)
         if last is not None:
             ahead = self._keeper.lean * min(self.options.pull / 0.1, 1.0) * min(0.04 / self._error, 1.0) ** 2
             ahead += self.manner.ahead
-            if coming < len(timeline.places) and gamma:
+            if coming < len(timeline.places) and self._couplings.listens(own.place):
                 late = time - self._soloist.due(coming)
                 overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
                 waiting = timeline.awaited[coming] or late + self.setup.latency < self._patience(gamma) - ahead
             soloist = Motion(*self._soloist.course(sounds_at - overdue + ahead))
             self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
-        share = 0.0 if last is None else 1 - (1 - gamma) ** (TICK / _STEP)
+        share = 0.0 if last is None or self._left_holds > timeline.places[last] else 1 - (1 - gamma) ** (TICK / _STEP)
         beta = (1 - self.options.pull) ** (TICK / _STEP)
         if overdue:
             soloist = soloist._replace(speed=0.0)
         if not self._jumped:
             own = couple(own, soloist, 1 / self._keeper.pace, beta=beta, gamma=share)
         limit = timeline.places[coming] if waiting and coming < len(timeline.places) else math.inf
+        limit = min(limit, self._next_hold(time, own.place))
         place = self._reached = max(min(own.place, limit), self._reached)
         self._own = Motion(min(own.place + own.speed * TICK, limit), own.speed)
         beat, following = timeline.beat_of(place), timeline.beat_of(max(self._own.place, place))
@@ -130,16 +148,53 @@ class Coupled(TimingModel):
             tuning=self._estimate.tuning,
         )
 
+    def _coming(self) -> int:
+        """The index of the soloists' next onset."""
+        last = self._soloist.onset
+        return self._timeline.first_from(self._opening) if last is None else last + 1
+
+    def _next_hold(self, time: float, place: float) -> float:
+        """The accompaniment stays in a fermata for as long as the soloist's note sounds."""
+        holds = self._timeline.holds
+        index = bisect_right(holds, self._left_holds)
+        if index == len(holds):
+            return math.inf
+        if place >= holds[index]:
+            self._held_since = min(self._held_since, time)
+            listening = self._estimate.sounding and self._couplings.listens(place)
+            if not listening or time - self._held_since > _LONGEST_HOLD:
+                self._left_holds, self._held_since = holds[index] + 1e-4, math.inf
+        return holds[index]
+
+    def _hear_position(self, estimate: Estimate, beat: float) -> None:
+        timeline, onset = self._timeline, estimate.onset
+        index = bisect_right(timeline.beats, beat + 1e-6) - 1
+        passed, self._passed = self._passed, index
+        self._lost |= estimate.jumped
+        if onset and abs(timeline.place_of(onset.beat) - timeline.places[max(index, 0)]) > TOGETHER + 0.005:
+            onset = None  # a grace note
+        if index < 0 or (self._lost and (estimate.confidence < _SURE or not onset)):
+            return
+        if self._lost:
+            self.seek(timeline.beats[index])
+            self._passed = index
+        last = self._soloist.onset
+        # Some followers give no onsets; then passing one has to do.
+        is_new = index >= self._coming() if last is not None or passed is None else index != passed
+        if is_new or (onset and last in (None, index)):
+            self._hear_onset(index, onset or Onset(estimate.time, beat))
+
     def _hear_onset(self, index: int, onset: Onset) -> None:
         timeline, last = self._timeline, self._soloist.onset
         place = timeline.places[index]
         if last is not None and index == last + 1 and not timeline.awaited[index]:
             self._error += 0.1 * (min(abs(onset.time - self._soloist.due(index)), 0.25) - self._error) + 1e-4
+        if index != last:
+            self._dynamics.next_note(onset.time, timeline.velocities[index])
         seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._soloist.basic_pace
         self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, 0.03**2))
-        if onset.loudness is not None:
-            self._dynamics.hear(onset.time, onset.loudness, timeline.velocities[index])
-        gamma = self._gamma(place)
+        self._left_holds, self._held_since = max(self._left_holds, place), math.inf
+        gamma = self._couplings.at(place)
         if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):
             self._land(timeline.beats[index])
         elif self._own.place < place + 1e-5:
@@ -150,12 +205,6 @@ class Coupled(TimingModel):
     def _land(self, beat: float) -> None:
         self._own = Motion(self._timeline.place_of(beat), 1 / self._keeper.pace)
         self._reached, self._jumped = -math.inf, True
-
-    def _gamma(self, place: float) -> float:
-        if self._coupling >= 0:
-            return float(self._coupling)
-        label = self.setup.score.bar_at(self._timeline.beat_of(place)).label if self._by_bar else ""
-        return self._by_bar[label] if label in self._by_bar else self._timeline.density_coupling(place)
 
     def _patience(self, gamma: float) -> float:
         """Waiting costs the latency on every note, so it pays only while the soloist is hard to predict."""

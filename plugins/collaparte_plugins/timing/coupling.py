@@ -1,7 +1,11 @@
 """How the accompaniment's own motion is drawn toward the soloist's (Maezawa §5.2, §5.3 and §6.2)."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
+
+from collaparte import InputError, Score
+from collaparte_plugins.timing.timeline import Timeline
 
 
 class Motion(NamedTuple):
@@ -13,6 +17,38 @@ def couple(own: Motion, soloist: Motion, written_speed: float, *, beta: float, g
     """Eq. 8 to 10. β = 1 is no pull toward the written speed; γ = 1 is to go exactly with the soloist."""
     speed = beta * own.speed + (1 - beta) * written_speed
     return Motion(own.place + gamma * (soloist.place - own.place), speed + gamma * (soloist.speed - speed))
+
+
+class Couplings:
+    """γ along the score: what was set for a bar, or else for the piece, or else what note density says."""
+
+    def __init__(self, score: Score, timeline: Timeline, everywhere: float, by_bars: Mapping[str, float]) -> None:
+        self._score, self._timeline = score, timeline
+        try:
+            by_bar = {bar: coupling for bars, coupling in by_bars.items() for bar in score.bar_labels(bars)}
+        except InputError as error:
+            raise InputError(f"timing.coupling_by_bar: {error}") from None
+        self._configured = None if everywhere < 0 else everywhere, by_bar
+
+    def reset(self) -> None:
+        self._everywhere: float | None = self._configured[0]
+        self._by_bar: dict[str, float | None] = dict(self._configured[1])
+
+    def set(self, coupling: float | None, bars: tuple[str, ...]) -> None:
+        self._by_bar |= dict.fromkeys(bars, coupling)
+        self._everywhere = self._everywhere if bars else coupling
+
+    def at(self, place: float) -> float:
+        chosen = self._chosen(place)
+        return self._timeline.density_coupling(place) if chosen is None else chosen
+
+    def listens(self, place: float) -> bool:
+        """False only where the accompaniment has been told to lead and wait for nobody."""
+        return self._chosen(place) != 0
+
+    def _chosen(self, place: float) -> float | None:
+        here = self._by_bar.get(self._score.bar_at(self._timeline.beat_of(place)).label) if self._by_bar else None
+        return self._everywhere if here is None else here
 
 
 class TempoKeeper:

@@ -13,13 +13,21 @@ class Dynamics:
         self._recent = self._usual = 0.0
         self._started: float | None = None
         self._last = 0.0
+        self._peak, self._velocity = -math.inf, 64
 
     @property
     def decibels(self) -> float:
         return min(max(self._recent - self._usual, -_MOST), _MOST)
 
-    def hear(self, time: float, loudness: float, written_velocity: int) -> None:
-        level = loudness - 20 * math.log10(written_velocity)  # players make about half of a written change
+    def hear(self, loudness: float) -> None:
+        self._peak = max(self._peak, loudness)
+
+    def next_note(self, time: float, written_velocity: int) -> None:
+        """The last note counts at its loudest."""
+        level = self._peak - 20 * math.log10(self._velocity)  # players make about half of a written change
+        self._peak, self._velocity = -math.inf, max(written_velocity, 1)
+        if level == -math.inf:
+            return
         if self._started is None:
             self._started, self._recent, self._usual = time, level, level
         elif time > self._last:

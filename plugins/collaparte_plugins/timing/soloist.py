@@ -63,10 +63,15 @@ class Soloist:
     def basic_pace(self) -> float:
         return float(self._beliefs[-1].mean[2]) if self._beliefs else self._last_pace
 
-    def forget_place(self, pace: float | None = None) -> None:
+    def forget_place(self) -> None:
         """After a jump the tempo carries over, less surely."""
-        self._last_pace, self._last_doubt = pace or self.basic_pace, 0.15 if self._beliefs or pace else self._last_doubt
+        self._last_pace, self._last_doubt = self.basic_pace, 0.15 if self._beliefs else self._last_doubt
         self._beliefs.clear()
+
+    def set_pace(self, pace: float) -> None:
+        self._last_pace, self._last_doubt = pace, 0.1
+        if self._beliefs:
+            self._beliefs[-1].mean[1:] = 0, pace
 
     def hear(self, onset: int, time: float, variance: float = 0.0) -> None:
         """`variance` is of the time. Hearing the last onset again corrects it."""
