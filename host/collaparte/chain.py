@@ -101,7 +101,7 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
         return {"cues": []} | table
     if depth > 8:
         raise InputError("extends: the chains extend each other in a circle")
-    follower = registry.plugins["follower"].get(str(next(iter(table.get("follower", ())), {}).get("name")))
+    follower = registry.plugins["follower"].get(str((table.get("follower") or [{}])[0].get("name")))
     path = _locate(str(table.pop("extends", DEFAULT_CHAINS[getattr(follower, "input", input)])), folder, registry)
     base = _complete(_read(path), path.parent, input, registry, depth + 1)
     for key in KINDS.keys() & table.keys():

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from collaparte.evaluation import Evaluation
 from collaparte.files import replacing
 from collaparte.signals import Estimate
 
 Columns = tuple[NDArray[np.float64], NDArray[np.float64]]
 OURS, TRUTH, WARNING = "#1f6fb2", "#444444", "#c8442f"
 _ERROR_RANGE = 300  # milliseconds
+_MOST_PANELS = 8  # the worst performances
 
 
 def plot_tracking(
@@ -34,21 +37,46 @@ def plot_tracking(
     tempo.plot(times, np.where(np.isnan(beats), np.nan, tempos), color=OURS)
     tempo.set(ylabel="quarter notes\na minute", ylim=(0.55 * tempos.min(), 1.25 * tempos.max()))
 
-    milliseconds = 1000 * errors[1]
-    far = np.abs(milliseconds) > _ERROR_RANGE
-    error.axhspan(-50, 50, color=OURS, alpha=0.1, linewidth=0)
-    error.plot(errors[0][~far], milliseconds[~far], ".", color=OURS, markersize=4)
-    error.plot(errors[0][far], np.sign(milliseconds[far]) * _ERROR_RANGE, "x", color=WARNING, markersize=4)
-    error.set(ylabel=f"{error_name}\n(ms late)", ylim=(-1.1 * _ERROR_RANGE, 1.1 * _ERROR_RANGE))
-
+    _draw_errors(error, errors, error_name)
     confidence.fill_between(times, confidences, color=OURS, alpha=0.5, linewidth=0)
     confidence.set(xlabel="seconds", ylabel="confidence", ylim=(0, 1))
-    for axes in figure.axes:
-        axes.spines[["top", "right"]].set_visible(False)
     save(figure, path)
 
 
+def plot_evaluations(path: Path, results: Sequence[Evaluation]) -> None:
+    """One follower run in full; otherwise the share within each tolerance, and each performance's errors."""
+    first = results[0]
+    if len(results) == 1 and first.estimates and first.beats is not None:
+        truth, errors = (first.times, first.beats), (first.times, first.errors)
+        plot_tracking(path, first.name, first.estimates, truth, errors, "follower's error")
+        return
+    shown = sorted(results, key=lambda result: result.figures["100ms"])[:_MOST_PANELS]
+    figure = Figure(figsize=(10, 3 + 1.4 * len(shown)), layout="constrained")
+    shares, *panels = figure.subplots(1 + len(shown), height_ratios=(2.2, *[1] * len(shown)))
+    limits = np.arange(_ERROR_RANGE + 1)
+    curves = np.array([100 * (1000 * np.abs(r.errors) <= limits[:, None]).mean(axis=1) for r in results])
+    shares.plot(limits, curves.T, color=TRUTH, linewidth=0.5, alpha=0.5)
+    shares.plot(limits, curves.mean(axis=0), color=OURS, linewidth=2)
+    shares.set(xlabel="tolerance (ms)", ylabel="% within it", xlim=(0, _ERROR_RANGE), ylim=(0, 101))
+    for panel, result in zip(panels, shown, strict=True):
+        _draw_errors(panel, (result.times, result.errors), "error")
+        panel.set_title(result.name, loc="left", fontsize=9, parse_math=False)
+    panels[-1].set_xlabel("seconds")
+    save(figure, path)
+
+
+def _draw_errors(axes: Axes, errors: Columns, name: str) -> None:
+    times, milliseconds = errors[0], 1000 * errors[1]
+    far = np.abs(milliseconds) > _ERROR_RANGE
+    axes.axhspan(-50, 50, color=OURS, alpha=0.1, linewidth=0)
+    axes.plot(times[~far], milliseconds[~far], ".", color=OURS, markersize=4)
+    axes.plot(times[far], np.sign(milliseconds[far]) * _ERROR_RANGE, "x", color=WARNING, markersize=4)
+    axes.set(ylabel=f"{name}\n(ms late)", ylim=(-1.1 * _ERROR_RANGE, 1.1 * _ERROR_RANGE))
+
+
 def save(figure: Figure, path: Path) -> None:
+    for axes in figure.axes:
+        axes.spines[["top", "right"]].set_visible(False)
     figure.align_ylabels()
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=100)

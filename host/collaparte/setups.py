@@ -23,6 +23,7 @@ def make_setup(
     tempo: float | None = None,
     latency: float | None = None,
     profile: PathLike | None = None,
+    default_solo: int | None = None,
     playing: bool = False,
 ) -> Setup:
     """What the caller gives wins. When `playing`, the soloist is part 1 by default, and some part must be left."""
@@ -31,12 +32,12 @@ def make_setup(
         raise InputError("no score is given: use --score, or a chain file with a `score`")
     if not isinstance(score, Score):
         score = load_score(score)
-    everyone = [part.number for part in score.parts]
-    if solo is None:
-        solo = chain.piece.get("solo", everyone[:1] if playing else everyone)
-    parts = score.find_parts([solo] if isinstance(solo, int) else solo)
-    profile = profile or chain.piece.get("profile")
+    profile = chain.piece.get("profile") if profile is None else profile
     learnt = load_profile(profile) if profile else None
+    if solo is None:
+        everyone = [part.number for part in score.parts]
+        solo = chain.piece.get("solo", learnt.solo if learnt else default_solo or (1 if playing else everyone))
+    parts = score.find_parts([solo] if isinstance(solo, int) else solo)
     setup = Setup(
         score=learnt.apply_to(score, parts) if learnt else score,
         solo=parts,

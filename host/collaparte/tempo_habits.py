@@ -3,6 +3,7 @@
 The quantity learnt is each gap's stretch: the log of its played length over its written one.
 """
 
+import itertools
 import warnings
 from collections.abc import Collection, Iterable, Sequence
 
@@ -35,10 +36,14 @@ def learn_tempos(score: Score, solo: Collection[int], takes: Iterable[Sequence[E
         warnings.simplefilter("ignore", RuntimeWarning)  # gaps that no take reached
         stretches = _without_rogue(np.array(passes))
         shape, pace = _separate_paces(stretches, places[:-1])
-        free = np.array([any(a < f.end <= b for f in score.fermatas) for a, b in zip(beats, beats[1:], strict=False)])
+        free = np.array([any(a < f.end <= b for f in score.fermatas) for a, b in itertools.pairwise(beats)])
         stretch = _posterior(shape, written * np.exp(pace), free)
     tempos = 60 * np.diff(beats) / (written * np.exp(pace + stretch))
-    inner = [(change.beat, change.tempo / np.exp(pace)) for change in score.tempos if not beats[0] <= change.beat <= beats[-1]]
+    inner = [
+        (change.beat, change.tempo / np.exp(pace))
+        for change in score.tempos
+        if not beats[0] <= change.beat <= beats[-1]
+    ]
     ends = [(beat, score.tempo_at(beat) / np.exp(pace)) for beat in (0.0, beats[-1])]
     return tempo_changes((float(b), float(t)) for b, t in [*inner, *ends, *zip(beats, tempos, strict=False)])
 

@@ -3,7 +3,9 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from collaparte import FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte import CueSource, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte_plugins.cues.camera import Camera
+from collaparte_plugins.cues.pedal import PedalCue
 from collaparte_plugins.features.notes import Notes
 from collaparte_plugins.features.wavelet import Wavelet
 from collaparte_plugins.followers.hsmm import Hsmm
@@ -40,6 +42,12 @@ def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
 def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
     register(Midi)
     register(Synth)
+
+
+@hookimpl
+def register_cues(register: Callable[[type[CueSource]], None]) -> None:
+    register(PedalCue)
+    register(Camera)
 
 
 @hookimpl

@@ -3,7 +3,9 @@
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
+
+from collaparte.live.drivers import Audio, AudioSystem
 
 
 def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) -> ArgumentParser:
@@ -24,3 +26,18 @@ def add_shared_options(parser: ArgumentParser) -> None:
 def shared_options(options: Namespace, *, playing: bool = False) -> dict[str, Any]:
     names = ["chain", "solo", "tempo", "profile", *["latency"] * playing]
     return {name: getattr(options, name) for name in names}
+
+
+def add_audio_options(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("audio device")
+    group.add_argument("--audio", choices=get_args(AudioSystem), default="auto", help="auto is JACK if it is running")
+    group.add_argument("--input-device", metavar="NUMBER|NAME")
+    group.add_argument("--output-device", metavar="NUMBER|NAME")
+    group.add_argument("--channels", type=int, help="input channels (default: up to 2)")
+    group.add_argument("--sample-rate", metavar="HZ", type=int, help="default: the device's own")
+    group.add_argument("--block-size", metavar="FRAMES", type=int, default=Audio.block_size)
+
+
+def audio_of(options: Namespace) -> Audio:
+    names = ("input_device", "output_device", "channels", "sample_rate", "block_size")
+    return Audio(system=options.audio, **{name: getattr(options, name) for name in names})

@@ -4,8 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from collaparte import offline
+from collaparte import offline, rehearsal
 from collaparte.cli.arguments import add_command, add_shared_options, shared_options
+from collaparte.errors import InputError
 from collaparte.files import check_output
 
 
@@ -16,6 +17,11 @@ def add_commands(commands: Any) -> None:
         parser.add_argument("input", metavar="INPUT", type=Path, help="an audio or MIDI file")
         add_shared_options(parser)
         parser.add_argument("--out", metavar=out, type=Path, required=True)
+    parser = add_command(commands, "rehearse", rehearse)
+    parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
+    parser.add_argument("takes", metavar="TAKE", type=Path, nargs="+", help="audio or MIDI files, whole or partial")
+    add_shared_options(parser)
+    parser.add_argument("--out", metavar="FILE", type=Path, required=True, help="the profile, for --profile")
 
 
 def follow(options: Namespace) -> None:
@@ -27,3 +33,14 @@ def follow(options: Namespace) -> None:
 def accompany(options: Namespace) -> None:
     """Play the missing parts along with a recording, into a MIDI or audio file."""
     offline.accompany(options.score, options.input, options.out, **shared_options(options, playing=True))
+
+
+def rehearse(options: Namespace) -> None:
+    """Learn a player's tempo habits and timbre from a few takes."""
+    if options.profile:
+        raise InputError("a profile is learnt from takes alone: give them all, and leave out --profile")
+    settings = {name: getattr(options, name) for name in ("chain", "solo", "tempo")}
+    for take in rehearsal.rehearse(options.score, options.takes, options.out, **settings):
+        print(
+            f"{take.path}: " + (f"{take.onsets} onsets followed" if take.used else "left out: it could not be followed")
+        )

@@ -87,10 +87,8 @@ def _summary(score: Score) -> list[str]:
     lines.append(
         f"Tempo, in quarter notes a minute: {_some(tempos) or f'not marked; {score.tempo_at(0):g} is assumed'}"
     )
-    if score.marks:
-        lines.append(
-            f"Marks: {_some([f'{mark.label} at bar {score.bar_at(mark.beat).label}' for mark in score.marks])}"
-        )
+    if marks := [f"{mark.label} at bar {score.bar_at(mark.beat).label}" for mark in score.marks]:
+        lines.append(f"Marks: {_some(list(dict.fromkeys(marks)))}")
     if score.fermatas:
         lines.append(f"Fermatas in bars: {_some([score.bar_at(fermata.beat).label for fermata in score.fermatas])}")
     return lines

@@ -2,17 +2,17 @@
 
 import signal
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from collaparte.chain import load_chain
-from collaparte.cli.arguments import add_command, add_shared_options, shared_options
+from collaparte.cli.arguments import add_audio_options, add_command, add_shared_options, audio_of, shared_options
 from collaparte.errors import InputError, PluginError
-from collaparte.live.drivers import Audio, AudioSystem, play
+from collaparte.live.drivers import play
 
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
 
@@ -42,22 +42,7 @@ def add_commands(commands: Any) -> None:
         "--osc", metavar="[HOST:]PORT", nargs="?", const="9800", help="take OSC (default: loopback, 9800)"
     )
     parser.add_argument("--stay", action="store_true", help="at the end, wait at the start again (implied by --osc)")
-    _add_audio_options(parser)
-
-
-def _add_audio_options(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("audio device")
-    group.add_argument("--audio", choices=get_args(AudioSystem), default="auto", help="auto is JACK if it is running")
-    group.add_argument("--input-device", metavar="NUMBER|NAME")
-    group.add_argument("--output-device", metavar="NUMBER|NAME")
-    group.add_argument("--channels", type=int, help="input channels (default: up to 2)")
-    group.add_argument("--sample-rate", metavar="HZ", type=int, help="default: the device's own")
-    group.add_argument("--block-size", metavar="FRAMES", type=int, default=Audio.block_size)
-
-
-def _audio(options: Namespace) -> Audio:
-    names = ("input_device", "output_device", "channels", "sample_rate", "block_size")
-    return Audio(system=options.audio, **{name: getattr(options, name) for name in names})
+    add_audio_options(parser)
 
 
 def demo(options: Namespace) -> None:
@@ -96,7 +81,7 @@ def run(options: Namespace) -> None:
     if sys.stdout.isatty():
         print(f"Loading. {_FIRST_START}", flush=True)
     with ExitStack() as stack:
-        live = Live(options.score, audio=_audio(options), stay=options.stay or bool(options.osc), **settings)
+        live = Live(options.score, audio=audio_of(options), stay=options.stay or bool(options.osc), **settings)
         stack.callback(live.close)
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             if number := getattr(signal, name, None):

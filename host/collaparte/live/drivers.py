@@ -153,7 +153,7 @@ class Pyo(Driver):
 
     def _on_block(self) -> None:
         callback = self._callback
-        audio = callback(self._input) if callback else ()
+        audio = callback(self._input) if callback else self._input[:0]
         for channel, buffer in enumerate(self._buffers):
             buffer[:] = 0 if not len(audio) else np.mean(audio, axis=1) if self._outputs == 1 else audio[:, channel]
 

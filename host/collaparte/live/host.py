@@ -164,7 +164,7 @@ class Live:
 
     def load(self, score: Score, solo: Parts | None = None) -> None:
         """Change the piece. If the new one cannot be played, the old one goes on."""
-        shape = {"channels": self.setup.channels, "sample_rate": self.setup.sample_rate}
+        shape: dict[str, Any] = {"channels": self.setup.channels, "sample_rate": self.setup.sample_rate}
         bare = replace(self.chain, piece={})
         with self._loading:
             self._load(make_setup(score, bare, solo=solo, latency=self._own_latency, playing=True, **shape))

@@ -1,6 +1,7 @@
 """MIDI ports, through mido and python-rtmidi."""
 
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any, Literal, NamedTuple
@@ -9,6 +10,7 @@ import mido
 
 from collaparte.errors import InputError, describe
 from collaparte.live.quiet import quiet_libraries
+from collaparte.midi import MidiEvent
 
 Direction = Literal["input", "output"]
 _SYSTEMS = ("MACOSX_CORE", "WINDOWS_MM", "LINUX_ALSA", "UNIX_JACK")  # rtmidi does not fall back from one to the next
@@ -55,6 +57,14 @@ def open_input(port: Port, receive: Callable[[tuple[int, ...]], None]) -> Any:
 
 def send(port: Any, data: tuple[int, ...]) -> None:
     port.send(mido.Message.from_bytes(data))
+
+
+def send_twice(port: Any, events: Sequence[MidiEvent]) -> None:
+    """For silencing: a port can lose a message, and a stuck note is the worst failure."""
+    for _ in range(2):
+        for event in events:
+            send(port, event.data)
+        time.sleep(0.06)
 
 
 def _backend(system: str) -> Any:

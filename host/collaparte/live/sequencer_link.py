@@ -91,8 +91,5 @@ class SequencerLink:
     def _silence(self) -> None:
         if events := self._sent.release(0.0, everything=True):
             with suppress(InputError), midi_ports.open_output(self._port) as port:
-                for _ in range(2):
-                    time.sleep(0.06)
-                    for event in events:
-                        midi_ports.send(port, event.data)
-                time.sleep(0.06)
+                time.sleep(0.06)  # a new connection needs a moment
+                midi_ports.send_twice(port, events)

@@ -11,6 +11,7 @@ Times are on the machine's monotonic clock. A line on standard input means "stop
 import heapq
 import itertools
 import math
+import os
 import pickle
 import signal
 import socket
@@ -74,11 +75,7 @@ class Player:
 
     def silence(self) -> None:
         self._queue.clear()
-        events = self._sounding.release(0.0)
-        for _ in range(2):  # a port can lose a message, and a stuck note is the worst failure
-            for event in events:
-                midi_ports.send(self._port, event.data)
-            time.sleep(0.06)
+        midi_ports.send_twice(self._port, self._sounding.release(0.0))
 
     def _receive(self, message: OscMessage) -> None:
         if message.address == "/midi":
@@ -132,8 +129,8 @@ def main() -> None:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: end("stop"))
-    pipe = sys.stdin.buffer.raw  # type: ignore[attr-defined]  # unbuffered: a daemon must hold no lock at exit
-    threading.Thread(target=lambda: end("stop" if pipe.read(1) else "orphaned"), daemon=True).start()
+    # Unbuffered, because a daemon thread must hold no lock at exit.
+    threading.Thread(target=lambda: end("stop" if os.read(0, 1) else "orphaned"), daemon=True).start()
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
         link.bind(("127.0.0.1", 0))
         link.connect(brief.engine_address)

@@ -1,0 +1,1 @@
+"""Feature extractors: what is sounding now?"""

@@ -1,0 +1,1 @@
+"""Followers: where are the musicians, and how sure is that?"""

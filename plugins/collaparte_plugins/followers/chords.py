@@ -123,8 +123,8 @@ class Chords:
         """A printed bar may be followed by whatever follows it on any of its passes."""
         self.table["detours"] = NOWHERE
         sequels: dict[int, dict[int, float]] = defaultdict(dict)
-        for bar, sequel in pairwise(score.bars):
-            sequels[bar.printed][sequel.printed] = sequel.beat
+        for bar, following in pairwise(score.bars):
+            sequels[bar.printed][following.printed] = following.beat
         for bar, sequel in zip(score.bars, [*score.bars[1:], None], strict=True):
             others = [beat for printed, beat in sequels[bar.printed].items() if not sequel or printed != sequel.printed]
             last = bisect_right(self.beats, bar.beat + bar.length - 1e-6) - 1

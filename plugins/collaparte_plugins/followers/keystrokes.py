@@ -75,7 +75,9 @@ def strike(
         for target in table[max(index, 0)]["detours"]:
             if target != NOWHERE and index != NOWHERE:
                 weight, written = old["weight"] * touch.detour, table[index]["seconds"]
-                count = _enter(sequels, count, old, target, pitch, time, weight, 0, written, table, members, rhythm, touch)
+                count = _enter(
+                    sequels, count, old, target, pitch, time, weight, 0, written, table, members, rhythm, touch
+                )
     return _heaviest(sequels[:count])
 
 

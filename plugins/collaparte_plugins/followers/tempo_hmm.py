@@ -10,6 +10,7 @@ from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, option
 from collaparte_plugins.features.axis import BINS
 from collaparte_plugins.followers.chords import NOWHERE, Chords
 from collaparte_plugins.followers.reporter import Reporter
+from collaparte_plugins.followers.templates import unit_rows, whiten
 from collaparte_plugins.followers.tempo_lattice import (
     PACES,
     WINDOW,
@@ -19,7 +20,6 @@ from collaparte_plugins.followers.tempo_lattice import (
     marginals,
     new_states,
 )
-from collaparte_plugins.followers.templates import unit_rows, whiten
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
 
 _START, _CUED_START = 1e-5, 0.03  # the chance, each tick, that a waiting player begins
@@ -100,7 +100,10 @@ class TempoHmm(Follower):
         self._pace = sums[:, 2].sum() / sums[:, 0].sum()
         began = None
         if lattice.opens[segment]:
-            began = tick.time - (sums[place, 1] / sums[place, 0] / (1 - lattice.stay[segment]) + self.options.delay + 1) * TICK
+            began = (
+                tick.time
+                - (sums[place, 1] / sums[place, 0] / (1 - lattice.stay[segment]) + self.options.delay + 1) * TICK
+            )
         beats = self._chords.table["beat"][lattice.chords[self._first : self._first + WINDOW]]
         variance = float(weights[: len(beats)] @ (beats - beats[place]) ** 2)
         pace = self._pace + math.log(self.setup.pace)

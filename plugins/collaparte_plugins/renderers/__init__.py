@@ -1,0 +1,1 @@
+"""Renderers: what does that sound like?"""

@@ -1,0 +1,1 @@
+"""Timing models: where should the accompaniment be?"""

@@ -1,5 +1,6 @@
 """Learning, during a performance, how this player bends the figures that recur."""
 
+import itertools
 import math
 from collections.abc import Hashable
 
@@ -18,7 +19,7 @@ class Habits:
 
     def __init__(self, score: Score, timeline: Timeline, doubts: tuple[float, float, float]) -> None:
         beats, pitches = timeline.beats, timeline.pitches
-        gaps = [round(b - a, 3) for a, b in zip(beats, beats[1:], strict=False)] + [0.0]
+        gaps = [round(b - a, 3) for a, b in itertools.pairwise(beats)] + [0.0]
         numbers: dict[Hashable, int] = {}
         self._kinds: list[list[int]] = []
         for i, beat in enumerate(beats):

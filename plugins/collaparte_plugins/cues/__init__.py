@@ -1,0 +1,1 @@
+"""Cue sources: did the player signal a start?"""
