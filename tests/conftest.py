@@ -1,6 +1,11 @@
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
+
+import rig
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -30,3 +35,27 @@ def refused(cli):
         return errors
 
     return run
+
+
+@pytest.fixture
+def studio(monkeypatch, request):
+    """A JACK server of the test's own, on the dummy driver, and a client in it."""
+    # JACK has room for eight server names, and only reclaims a dead server's when that name is used again.
+    monkeypatch.setenv("JACK_DEFAULT_SERVER", "collaparte-test")
+    monkeypatch.setenv("JACK_NO_AUDIO_RESERVATION", "1")
+    mode = getattr(request, "param", "-S -d dummy -p 512")
+    options = f"-n collaparte-test -r {mode} -r {rig.JACK_RATE}".split()
+    with rig.running(rig.need("jackd"), *options, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        subprocess.run(["jack_wait", "-w", "-t", "10"], check=True, capture_output=True)
+        studio = rig.Studio()
+        try:
+            yield studio
+        finally:
+            studio.client.deactivate()
+            studio.client.close()
+
+
+@pytest.fixture
+def on_the_path(monkeypatch):
+    """So that a patch finds this environment's `collaparte`."""
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")

@@ -133,7 +133,12 @@ def write_score(path, score):
         timed = [(0, mido.Message("program_change", channel=channel, program=part.program))]
         timed += [(round(480 * m.beat), mido.MetaMessage("marker", text=m.label)) for m in score.marks if not channel]
         for note in score.notes_of([part.number]):
-            timed.append((round(480 * note.beat), mido.Message("note_on", channel=channel, note=note.pitch)))
+            timed.append(
+                (
+                    round(480 * note.beat),
+                    mido.Message("note_on", channel=channel, note=note.pitch, velocity=note.velocity),
+                )
+            )
             timed.append((round(480 * note.end), mido.Message("note_off", channel=channel, note=note.pitch)))
         track, last = midi.add_track(part.name), 0
         for tick, message in sorted(timed, key=lambda item: (item[0], item[1].type == "note_on")):
@@ -154,3 +159,40 @@ def write_duet(folder, beats=16, seed=0):
     timing = rubato(score, seed=seed)
     heard = write_audio(folder / "take.wav", microphone(score, timing))
     return write_score(folder / "score.mid", score), heard, timing
+
+
+class Stage:
+    """An engine, run a step at a time over a performance, so that an operator can step in."""
+
+    def __init__(self, score, heard, chain=None, **settings):
+        self._midi = isinstance(heard, list)
+        self.engine, self._heard = engine_for(score, chain, midi=self._midi, **settings), heard
+        self.events, self.estimates = [], []
+
+    def until(self, time):
+        start, block = self.engine.time, silence(self.engine, time - self.engine.time)
+        if not self._midi:
+            sound = self._heard[round(start * RATE) :][: len(block)]
+            block[: len(sound)] = sound
+        result = self.engine.process(block, [e for e in self._heard if start < e.time <= time] if self._midi else ())
+        self.events += result.midi
+        self.estimates += result.estimates
+        return self
+
+    def then(self, *command):
+        self.engine.command(*command)
+        return self
+
+    def notes(self, start=0.0, end=np.inf):
+        rows = struck(self.events)
+        return rows[(rows[:, 0] >= start) & (rows[:, 0] < end)]
+
+    @property
+    def sounding(self):
+        return left_sounding(self.events)
+
+
+def numbered_duet(beats=32, rests=(), **more):
+    """The bass's pitch is 30 plus its beat, so a note says where the accompaniment is. The melody rests in `rests`."""
+    melody = [row for row in tune(0, beats, low=72, lengths=(1.0,)) if row[0] not in rests]
+    return make_score(melody, [(beat, 1, 30 + beat) for beat in range(beats)], **more)

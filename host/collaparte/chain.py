@@ -84,12 +84,15 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
     version = table.pop("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"version: this collaparte reads chains of version {FORMAT_VERSION}, not {version!r}")
-    keys = ["version", "extends", *_PIECE_KEYS, *KINDS]
+    keys = ["version", "extends", "plugins", *_PIECE_KEYS, *KINDS]
     for key, value in table.items():
         if key not in keys:
             raise InputError(f"{key}: there is no such key. {suggest(key, keys)}")
         if key in _PIECE_KEYS and type(value) not in _PIECE_KEYS[key]:
             raise InputError(f"{key}: expected {'a number' if float in _PIECE_KEYS[key] else 'text'}, not {value!r}")
+    files = table.pop("plugins", [])
+    for file in files if isinstance(files, list) else [files]:
+        registry.add_file(folder / Path(str(file)).expanduser())
     for key in {"score", "profile"} & table.keys():
         table[key] = folder / Path(table[key]).expanduser()
     for key in KINDS.keys() & table.keys():

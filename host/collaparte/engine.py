@@ -1,7 +1,7 @@
 """The engine: blocks of input in, what to play out. It opens no device and never reads the wall clock."""
 
 from collections import deque
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -12,7 +12,7 @@ from collaparte.chain import Chain, Stage
 from collaparte.commands import Command, Word, parse_command
 from collaparte.errors import InputError, PluginError, describe
 from collaparte.midi import MidiEvent, Sounding
-from collaparte.plugin import Follower, InputKind, Plugin, Setup
+from collaparte.plugin import InputKind, Plugin, Setup
 from collaparte.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Samples, Tick
 from collaparte.transport import Transport
 
@@ -55,7 +55,7 @@ class Engine:
         self._has_audio = any(renderer.output == "audio" for renderer in self._renderers)
         self._transport = Transport(setup, self._follower, self._timing, self._plugins)
         self.events = self._transport.events  # the beats at which the soloists have notes
-        self.student: Follower | None = None  # in a rehearsal, it is shown every tick and estimate
+        self.on_tick: Callable[[Tick, Estimate], None] | None = None  # is shown each tick with its features
         self._running: Plugin = self._follower  # who is to blame for an exception or a delay
         self._pending = np.zeros((tick_end(1, setup.sample_rate), setup.channels), np.float32)
         self.reset()
@@ -204,8 +204,8 @@ class Engine:
             raise TypeError(f"follow() must return an Estimate, not {estimate!r}")
         estimate = self._transport.review(estimate)
         result.estimates.append(estimate)
-        if self.student:
-            self.student.study(tick, estimate)
+        if self.on_tick:
+            self.on_tick(tick, estimate)
         if self._timing:
             self._running = self._timing
             self._timing.hear(estimate)

@@ -1,17 +1,20 @@
 """Finding the installed plugins."""
 
 import inspect
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import entry_points
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import pluggy
 
 from collaparte import hooks
 from collaparte.errors import InputError, describe, suggest
+from collaparte.files import read_bytes
 from collaparte.options import describe_options
 from collaparte.plugin import CueSource, FeatureExtractor, Follower, Plugin, Renderer, TimingModel
 
@@ -40,6 +43,7 @@ class Registry:
         self.plugins: dict[str, dict[str, type[Plugin]]] = {key: {} for key in KINDS}
         self.chains: dict[str, Path] = {}
         self.problems: list[str] = []
+        self._files: set[Path] = set()
         # Ours come first, so that installing a package never changes what an existing chain means.
         for point in sorted(entry_points(group="collaparte"), key=lambda p: (p.name != "builtin", p.name)):
             try:
@@ -62,6 +66,20 @@ class Registry:
             getattr(manager.hook, kind.hook)(register=register)
         manager.hook.register_chains(register=lambda path: chains.setdefault(Path(path).stem, Path(path)))
         self.plugins, self.chains = plugins, chains
+
+    def add_file(self, path: Path) -> None:
+        """Run a Python file, once, and register its hooks. Raises `InputError`."""
+        if path.resolve() in self._files:
+            return
+        source = read_bytes(path)
+        module = ModuleType(f"collaparte_local_{path.stem}_{len(sys.modules)}")
+        module.__file__, sys.modules[module.__name__] = str(path), module  # dataclasses look their module up
+        try:
+            exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+            self.add(module)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"plugins: {path} was not loaded: {describe(error)}") from error
+        self._files.add(path.resolve())
 
     def find(self, key: str, name: str) -> type[Plugin]:
         if name not in self.plugins[key]:

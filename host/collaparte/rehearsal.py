@@ -65,7 +65,7 @@ def _estimates(
     performance: Performance, chain: Chain, setup: Setup, student: Follower | None = None
 ) -> Iterator[Estimate]:
     engine = Engine(setup, replace(chain, cues=()), outputs=())
-    engine.student = student
+    engine.on_tick = student.study if student else None
     for block, midi in performance.blocks():
         yield from engine.process(block, midi).estimates
 

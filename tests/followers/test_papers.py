@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from music import duet, figures, hear, microphone, onsets, rubato
 
 
@@ -24,7 +25,9 @@ def test_tempo_hmm_gives_position_tempo_and_variance(take):
 def test_prediction_makes_up_for_the_decision_delay(take):
     score, audio, truth = take
     on, off = (
-        figures(hear(score, audio, {"follower": {"delay": 0.15, "predict": p}}, solo=(1, 2), outputs=()).estimates, truth)
+        figures(
+            hear(score, audio, {"follower": {"delay": 0.15, "predict": p}}, solo=(1, 2), outputs=()).estimates, truth
+        )
         for p in (True, False)
     )
     assert on["100ms"] > 80

@@ -4,6 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+
+from collaparte import Fermata, MidiEvent, Note
+from collaparte.simulation import Rubato
 from music import (
     RATE,
     duet,
@@ -18,9 +21,6 @@ from music import (
     tune,
     with_notes,
 )
-
-from collaparte import Fermata, MidiEvent, Note
-from collaparte.simulation import Rubato
 
 both = pytest.mark.parametrize("play", [microphone, keystrokes])
 
@@ -69,7 +69,9 @@ def test_wrong_missing_and_extra_notes(play, seed):
     score, rng, notes, right = duet(seed, 64), np.random.default_rng(seed), [], []
     for note in score.notes_of([1]):
         fate = rng.choice(["right", "wrong", "missing", "extra"], p=[0.8, 0.1, 0.05, 0.05]) if note.beat else "right"
-        notes += [replace(note, pitch=note.pitch + int(rng.choice([-2, -1, 1, 2])) * (fate == "wrong"))] * (fate != "missing")
+        notes += [replace(note, pitch=note.pitch + int(rng.choice([-2, -1, 1, 2])) * (fate == "wrong"))] * (
+            fate != "missing"
+        )
         notes += [Note(1, note.beat + note.duration / 2, 0.2, note.pitch + 3)] * (fate == "extra")
         right.append(fate in ("right", "extra"))
     timing = rubato(score, seed=seed)
@@ -174,7 +176,9 @@ def test_confidence_falls_when_the_music_is_another(play):
 
 
 def test_rolled_chords_under_the_pedal():
-    score = make_score([(beat, 1, pitch - drop) for beat, _, pitch in tune(8, 24, lengths=(1,)) for drop in (0, 5, 9, 24)])
+    score = make_score(
+        [(beat, 1, pitch - drop) for beat, _, pitch in tune(8, 24, lengths=(1,)) for drop in (0, 5, 9, 24)]
+    )
     events = [MidiEvent(0.5, (0xB0, 64, 127))]
     for place, note in enumerate(score.notes):
         at = 1 + 0.6 * note.beat + 0.05 * (place % 4)

@@ -3,9 +3,9 @@ import csv
 import numpy as np
 import pytest
 import soundfile
-from music import duet, keystrokes, left_sounding, piece_path, struck, write_audio, write_duet
 
 from collaparte.midi import read_performance, write_performance
+from music import duet, keystrokes, left_sounding, piece_path, struck, write_audio, write_duet
 
 
 @pytest.fixture(scope="module")

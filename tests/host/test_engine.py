@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from music import duet, engine_for, figures, hear, keystrokes, microphone, onsets, rubato, silence, struck
 
 

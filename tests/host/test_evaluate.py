@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from music import duet, onsets, write_duet
 
 from collaparte import Estimate, InputError, MidiEvent
 from collaparte.metrics import accompaniment_figures, follow_figures
 from collaparte.tables import read_table
+from music import duet, onsets, write_duet
 
 TIMES = np.arange(1.0, 11)
 BEATS, NO_JUMPS = TIMES - 1, np.zeros(10, bool)

@@ -2,8 +2,9 @@
 
 import signal
 import sys
-from argparse import Namespace
+from argparse import BooleanOptionalAction, Namespace
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from collaparte.chain import load_chain
 from collaparte.cli.arguments import add_audio_options, add_command, add_shared_options, audio_of, shared_options
 from collaparte.errors import InputError, PluginError
-from collaparte.live.drivers import play
+from collaparte.live.drivers import DEFAULT_PORT, play
 
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
 
@@ -35,13 +36,20 @@ def add_commands(commands: Any) -> None:
         "--midi-in", metavar="PORT", help="follow this MIDI port; with an audio chain, take its pedal cues"
     )
     parser.add_argument("--midi-out", metavar="PORT", help="play on this MIDI port instead of the synthesiser")
-    parser.add_argument("--synth", action="store_true", default=None, help="sound the synthesiser beside --midi-out")
+    parser.add_argument(
+        "--synth", action=BooleanOptionalAction, help="sound the synthesiser (default: unless there is a --midi-out)"
+    )
     parser.add_argument("--piano", metavar="FILE", type=Path, help="the player piano's profile, from `calibrate`")
     parser.add_argument("--record", metavar="TAKE", type=Path, help="keep the input, for `rehearse`")
     parser.add_argument(
-        "--osc", metavar="[HOST:]PORT", nargs="?", const="9800", help="take OSC (default: loopback, 9800)"
+        "--osc",
+        metavar="[HOST:]PORT",
+        nargs="?",
+        const=str(DEFAULT_PORT),
+        help="take OSC (default: loopback, %(const)s)",
     )
     parser.add_argument("--stay", action="store_true", help="at the end, wait at the start again (implied by --osc)")
+    parser.add_argument("--attached", action="store_true", help="quit when standard input closes")
     add_audio_options(parser)
 
 
@@ -81,7 +89,9 @@ def run(options: Namespace) -> None:
     if sys.stdout.isatty():
         print(f"Loading. {_FIRST_START}", flush=True)
     with ExitStack() as stack:
-        live = Live(options.score, audio=audio_of(options), stay=options.stay or bool(options.osc), **settings)
+        port = (options.osc or "").rpartition(":")[2]
+        audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
+        live = Live(options.score, audio=audio, stay=options.stay or bool(options.osc), **settings)
         stack.callback(live.close)
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             if number := getattr(signal, name, None):
@@ -97,7 +107,7 @@ def run(options: Namespace) -> None:
         print(f"{live.setup.score.title}. {live.driver.description}. Listening for {parts}.", flush=True)
         tell = osc.tell if osc else lambda _: None
         try:
-            Terminal(live).run(tell)
+            Terminal(live, attached=options.attached).run(tell)
         except (InputError, PluginError) as error:
             tell(str(error))
             raise

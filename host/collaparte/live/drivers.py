@@ -15,9 +15,11 @@ from collaparte.errors import InputError
 from collaparte.live.quiet import quiet_libraries
 from collaparte.signals import Samples
 
-AudioSystem = Literal["auto", "portaudio", "jack", "none"]
+AudioSystem = Literal["auto", "portaudio", "jack", "patch", "none"]
 Callback = Callable[[Samples], Samples]  # from (frames, channels) in to (frames, 2) out; no frames out is silence
-_USUAL_RATE = 48_000
+USUAL_RATE = 48_000
+MOST_CHANNELS = 64
+DEFAULT_PORT = 9800
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +32,7 @@ class Audio:
     channels: int | None = None  # of the input; by default up to two
     sample_rate: int | None = None  # by default the device's own. JACK always decides this and the block size.
     block_size: int = 256
+    port: int = DEFAULT_PORT  # on loopback, at which a patch connects
 
 
 class Driver(ABC):
@@ -37,6 +40,9 @@ class Driver(ABC):
     channels: int
     block_size: int
     description: str
+    latency = 0.0  # seconds that the driver is known to add to the output
+    may_pause = False  # whether it is normal for no blocks to come
+    on_restart: Callable[[], bool]  # for a stream that begins anew, perhaps in another format; False refuses it
 
     @abstractmethod
     def start(self, callback: Callback) -> None: ...
@@ -49,12 +55,16 @@ class Driver(ABC):
 def open_driver(audio: Audio, *, listens: bool) -> Driver:
     if not 16 <= audio.block_size <= 8192:
         raise InputError(f"the block size must be from 16 to 8192, not {audio.block_size}")
-    if audio.channels is not None and not 1 <= audio.channels <= 64:
-        raise InputError(f"the number of channels must be from 1 to 64, not {audio.channels}")
+    if audio.channels is not None and not 1 <= audio.channels <= MOST_CHANNELS:
+        raise InputError(f"the number of channels must be from 1 to {MOST_CHANNELS}, not {audio.channels}")
     if audio.system == "none":
         if listens:
             raise InputError("with no audio system there is no microphone: give --input FILE or --midi-in PORT")
         return Clock(audio)
+    if audio.system == "patch":
+        from collaparte.live.bridge import Bridge
+
+        return Bridge(audio)
     names_device = audio.input_device or audio.output_device
     if audio.system == "jack" or (audio.system == "auto" and not names_device):
         if driver := _boot_jack(audio, listens):
@@ -98,7 +108,7 @@ def describe_jack() -> str:
 
 class Clock(Driver):
     def __init__(self, audio: Audio) -> None:
-        self.sample_rate, self.channels, self.block_size = audio.sample_rate or _USUAL_RATE, 0, audio.block_size
+        self.sample_rate, self.channels, self.block_size = audio.sample_rate or USUAL_RATE, 0, audio.block_size
         self.description = "No audio device"
         self._closed = threading.Event()
         self._thread: threading.Thread | None = None

@@ -15,6 +15,7 @@ from typing import Any, Self
 import numpy as np
 
 from collaparte.chain import Chain, load_chain
+from collaparte.chain_editing import CouplingNotes
 from collaparte.commands import Word, parse_command, text_of
 from collaparte.engine import Engine, Result
 from collaparte.errors import InputError, PluginError, describe
@@ -91,6 +92,7 @@ class Live:
         self._port = None if midi_out is None else midi_ports.find_port("output", midi_out)
         self._synth = midi_out is None if synth is None else synth
         self._stay, self._own_latency = stay, setup.latency
+        self._asked, self._coupling = setup, CouplingNotes(self.chain, setup.score)
         self.inbox = MidiInbox()
         self.observers: list[Callable[[Engine, Result], None]] = []  # called on the audio thread
         self.notices: deque[str] = deque(maxlen=100)  # things that the user should be told
@@ -107,9 +109,11 @@ class Live:
             self.driver: Driver = open_driver(audio or Audio(), listens=self.chain.input == "audio" and not self._file)
             stack.callback(self.driver.close)
             channels = self._file.channels if self._file else self.driver.channels * (self.chain.input == "audio")
+            if self.driver.may_pause and (self._file or record):
+                raise InputError("with --audio patch, it is the patch that plays and records files")
             if self._file:
                 self._file.load(self.driver.sample_rate)
-            self._peaks = np.zeros(channels, np.float32)
+            self.driver.on_restart = self._restart
             self._load(replace(setup, channels=channels, sample_rate=self.driver.sample_rate))
             self._take = None if record is None else Take(Path(record), self.driver.sample_rate, channels)
             if self._take:
@@ -152,15 +156,11 @@ class Live:
         elif engine := self._engine:
             engine.command(name, *arguments)
             if name == "coupling":
-                self._note_coupling(*parse_command(self.setup.score, name, arguments).values)
+                self._coupling.note(*parse_command(self.setup.score, name, arguments).values)
 
     def save_coupling(self, path: PathLike) -> None:
         """Write the coupling as it now stands into a chain file, new or old."""
-        from collaparte.chain_editing import save_timing_options
-
-        if not hasattr(self.chain.timing.options, "coupling_by_bar"):
-            raise InputError(f"the timing model '{self.chain.timing.plugin.name}' has no coupling")
-        save_timing_options(Path(path), self.chain, {"coupling": self._coupling, "coupling_by_bar": self._by_bar})
+        self._coupling.save(Path(path))
 
     def load(self, score: Score, solo: Parts | None = None) -> None:
         """Change the piece. If the new one cannot be played, the old one goes on."""
@@ -189,12 +189,18 @@ class Live:
                 return self._quit.is_set()
             time.sleep(_POLL)
 
-    def _load(self, setup: Setup) -> None:
+    def _load(self, asked: Setup) -> None:
+        setup = replace(asked, latency=asked.latency + self.driver.latency)
         if self._piano:
-            setup = replace(setup, latency=setup.latency + self._piano.lead, release_gap=self._piano.restrike_gap)
+            # The softest note must leave on time even when its block is handled late.
+            lead = self._piano.lead + self.driver.block_size / self.driver.sample_rate + _MOST_JITTER
+            setup = replace(setup, latency=setup.latency + lead, release_gap=self._piano.restrike_gap)
         needed: set[InputKind] = {"audio"} if self._synth else set()
         engine = playing_engine(setup, self.chain, needed | {"midi"} if self._port else needed, also={"midi"})
         self._unload()
+        if asked.score is not self._asked.score:
+            self._coupling = CouplingNotes(self.chain, setup.score)
+        self._asked, self._peaks = asked, np.zeros(setup.channels, np.float32)
         if self._port:
             from collaparte.live.sequencer_link import SequencerLink
 
@@ -203,17 +209,21 @@ class Live:
         self.setup, self._estimate = setup, Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
         self._moved: tuple[float, float | None] = (0.0, None)
         self._clock_offset = math.inf
-        self._coupling = getattr(self.chain.timing.options, "coupling", -1.0)
-        ranges = getattr(self.chain.timing.options, "coupling_by_bar", {})
-        self._by_bar = {bar: value for bars, value in ranges.items() for bar in setup.score.bar_labels(bars)}
         self._engine = engine
 
-    def _note_coupling(self, value: float | None, bars: tuple[str, ...]) -> None:
-        if not bars:
-            self._coupling = -1.0 if value is None else value
-        for bar in bars:
-            self._by_bar.pop(bar, None)
-            self._by_bar |= {} if value is None else {bar: value}
+    def _restart(self) -> bool:
+        """The engine is built for one rate and number of channels. A new one waits where the old one was."""
+        beat, driver = self._estimate.beat, self.driver
+        channels = driver.channels * (self.chain.input == "audio")
+        try:
+            with self._loading:
+                self._load(replace(self._asked, channels=channels, sample_rate=driver.sample_rate))
+        except (InputError, PluginError) as error:
+            self.notices.append(str(error))
+            return False
+        if beat is not None and 0 <= beat < self.setup.score.end:
+            self.command("gotobeat", beat)
+        return True
 
     def _unload(self) -> None:
         engine, link, self._engine, self._link = self._engine, self._link, None, None
@@ -278,7 +288,7 @@ class Live:
             if engine.running not in self._slow_plugins:
                 self.notices.append(f"the plugin '{engine.running}' overran its block; audio may have dropped out")
             self._slow_plugins.add(engine.running)
-        elif now - self._last_block > _DEVICE_LOST:
+        elif now - self._last_block > _DEVICE_LOST and not self.driver.may_pause:
             raise InputError("the audio device has stopped")
 
     def _check_end(self) -> None:

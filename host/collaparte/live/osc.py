@@ -16,7 +16,6 @@ from collaparte.live.host import Live
 from collaparte.live.osc_publisher import PREFIX, Address, Publisher
 from collaparte.midi import CONTROL, NOTE_ON, SUSTAIN
 
-DEFAULT_PORT = 9800
 MOST_MESSAGES_A_SECOND = 2000
 _LARGEST_PACKET = 8192
 
@@ -122,5 +121,8 @@ def _messages(packet: bytes) -> Iterator[tuple[str, list[Word]]]:
     except Exception:  # python-osc raises many kinds for damaged packets
         return
     for message in messages:
-        if message.address.startswith(PREFIX) and all(isinstance(word, Word) for word in message.params):
-            yield message.address.removeprefix(PREFIX), message.params
+        name, words = message.address.removeprefix(PREFIX), message.params
+        if message.address + "/" == PREFIX and words:  # patches cannot easily build an address
+            name, words = str(words[0]), words[1:]
+        if (message.address + "/").startswith(PREFIX) and all(isinstance(word, Word) for word in words):
+            yield name, words

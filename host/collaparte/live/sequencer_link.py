@@ -61,7 +61,7 @@ class SequencerLink:
         for event in result.midi:
             self._sent.add(MidiEvent(0.0, (event.data[0] & 0xF0, *event.data[1:])) if self._is_piano else event)
             self._send("/midi", [event.time + clock_offset], event.data)
-        for estimate in result.estimates[-1:]:
+        for estimate in result.estimates:
             if estimate.beat is not None:
                 self._pace += 0.01 * (self._setup.score.tempo_at(estimate.beat) / estimate.tempo - self._pace)
         for head in result.playheads:

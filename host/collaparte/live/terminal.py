@@ -1,11 +1,14 @@
 """The status line, and the operator's keys."""
 
+import codecs
 import os
 import select
 import shlex
 import shutil
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -35,13 +38,16 @@ def status_line(score: Score, status: Status) -> str:
 class Terminal:
     """On a terminal, keys act at once. From a pipe, each line is a command."""
 
-    def __init__(self, live: Live) -> None:
-        self._live = live
+    def __init__(self, live: Live, *, attached: bool = False) -> None:
+        self._live, self._attached = live, attached
         self._keys = sys.stdin is not None and sys.stdin.isatty()
         self._reading = sys.stdin is not None
         self._typed: str | None = None if self._keys else ""
         self._toggled: set[str] = set()
         self._shown_at = 0.0
+        self._piped: deque[str] = deque(maxlen=256)
+        if self._reading and not self._keys:
+            threading.Thread(target=self._read_pipe, daemon=True).start()
 
     def run(self, tell: Callable[[str], None]) -> None:
         """Until the performance ends. `tell` passes problems on to other listeners."""
@@ -55,15 +61,19 @@ class Terminal:
                     while self._live.notices:
                         tell(notice := self._live.notices.popleft())
                         self._say(notice)
+                    if self._attached and not self._reading:
+                        self._live.quit()
                     self._show()
             finally:
                 self._write("\n" * sys.stdout.isatty())
 
     def _read(self) -> str:
+        if not self._keys:
+            return "".join(self._piped.popleft() for _ in range(len(self._piped)))
         if sys.platform == "win32":
             import msvcrt
 
-            return msvcrt.getwch() if self._keys and msvcrt.kbhit() else ""
+            return msvcrt.getwch() if msvcrt.kbhit() else ""
         data = None
         with suppress(OSError, ValueError):
             if self._reading and select.select([sys.stdin], [], [], 0)[0]:
@@ -71,6 +81,14 @@ class Terminal:
         self._reading &= data != b""
         # An arrow or function key is an escape sequence whose letters must not be taken for commands.
         return "" if not data or (data.startswith(b"\x1b") and len(data) > 1) else data.decode(errors="ignore")
+
+    def _read_pipe(self) -> None:
+        """On a thread, since Windows cannot poll a pipe."""
+        decoder = codecs.getincrementaldecoder("utf-8")("ignore")
+        with suppress(OSError, ValueError):
+            while data := os.read(sys.stdin.fileno(), 4096):
+                self._piped.append(decoder.decode(data))
+        self._reading = False
 
     def _press(self, key: str) -> None:
         if self._typed is None:

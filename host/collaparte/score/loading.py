@@ -18,11 +18,13 @@ _NEEDS_EXPORT = {
 
 
 def load_score(path: PathLike, *, remember: bool = True) -> Score:
-    """Read a MIDI (type 0 or 1) or MusicXML (.musicxml, .xml, .mxl) file. Raises `InputError`.
+    """Read a MIDI (type 0 or 1) or MusicXML (.musicxml, .xml, .mxl) file, or a bundled piece by name.
 
-    With `remember`, MusicXML is cached on disk for a quicker next start.
+    Raises `InputError`. With `remember`, MusicXML is cached on disk for a quicker next start.
     """
     path = Path(path)
+    if not path.exists() and path.parent == Path() and (bundled := bundled_scores() / f"{path}.musicxml").exists():
+        path = bundled
     score = read_midi_score(path) if is_midi_file(path) else _read_musicxml_cached(path, remember)
     if not score.notes:
         raise InputError(f"{path} holds no pitched notes")

@@ -1,0 +1,157 @@
+"""Ready-made checks for any plugin. Each raises `AssertionError` with what went wrong.
+
+    def test_my_follower():
+        check_plugin(MyFollower, {"patience": 0.5})
+
+The plugin runs in a real engine, beside the default chain's others, while a simulated soloist plays eight bars.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from collaparte.chain import Chain, Stage, load_chain
+from collaparte.engine import Engine
+from collaparte.midi import NOTE_OFF, NOTE_ON, MidiEvent
+from collaparte.options import build_options
+from collaparte.plugin import FeatureExtractor, Plugin, Setup
+from collaparte.registry import KINDS, Registry
+from collaparte.score.loading import load_score
+from collaparte.score.model import Score
+from collaparte.signals import TICK, Estimate, Samples, Tick
+from collaparte.simulation import perform, rubato
+
+__all__ = ["check_block_size", "check_causality", "check_plugin", "check_reset", "check_silence"]
+
+Options = Mapping[str, Any] | None
+_Log = list[tuple[float, str, Any]]  # when something was decided, what it is, and its value
+_RATE, _BEATS, _CUT = 22_050, 12, 4.0
+
+
+def check_plugin(plugin: type[Plugin], options: Options = None) -> None:
+    """All four checks."""
+    for check in (check_silence, check_reset, check_block_size, check_causality):
+        check(plugin, options)
+
+
+def check_silence(plugin: type[Plugin], options: Options = None) -> None:
+    """While nobody plays, nothing starts or sounds, and every number is finite."""
+    trial = _Trial(plugin, options)
+    for time, name, value in trial.run(np.zeros_like(trial.audio), []):
+        numbers = np.array([value.tempo, value.confidence]) if name == "estimate" else value
+        _require(not isinstance(numbers, np.ndarray) or np.isfinite(numbers).all(), f"{name} is not finite", time)
+        _require(name != "estimate" or value.beat is None, "the follower started in silence", time)
+        _require(name != "midi" or not value.is_note_on, "a note was played in silence", time)
+        _require(name != "audio" or np.abs(value).max() < 1e-4, "there was sound in silence", time)
+
+
+def check_reset(plugin: type[Plugin], options: Options = None) -> None:
+    """After `reset`, the same input gives the same result."""
+    trial = _Trial(plugin, options)
+    _compare(trial.run(trial.audio, trial.keys), trial.run(trial.audio, trial.keys), "after a reset")
+
+
+def check_block_size(plugin: type[Plugin], options: Options = None) -> None:
+    """The size of the blocks changes nothing. A plugin that reads a clock, or unseeded random numbers, fails."""
+    small, large = (_Trial(plugin, options) for _ in range(2))
+    runs = small.run(small.audio, small.keys, 64), large.run(large.audio, large.keys, 5000)
+    _compare(*runs, "with another block size")
+
+
+def check_causality(plugin: type[Plugin], options: Options = None) -> None:
+    """No onset is dated in the future and no note in the past, and later input changes no earlier result."""
+    first, second = (_Trial(plugin, options) for _ in range(2))
+    log = first.run(first.audio, first.keys)
+    for time, name, value in log:
+        if name == "estimate":
+            _require(value.time == time, "an estimate does not carry its tick's time", time)
+            _require(not value.onset or value.onset.time <= time + 1e-9, "an onset lies in the future", time)
+        _require(name != "midi" or value.time >= time - 1e-9, "a MIDI message lies in the past", time)
+    altered = second.audio.copy()
+    altered[int(_CUT * _RATE) :] = np.random.default_rng(0).uniform(-1, 1, altered[int(_CUT * _RATE) :].shape)
+    other = second.run(altered, [key for key in second.keys if key.time <= _CUT])
+    before, after = ([row for row in run if row[0] < _CUT] for run in (log, other))
+    _compare(before, after, "when later input changed")
+
+
+class _Trial:
+    def __init__(self, plugin: type[Plugin], options: Options) -> None:
+        chain = _chain_with(plugin, options)
+        score, audio, self.keys = _performance()
+        self.audio = audio if chain.input == "audio" else audio[:, :0]
+        self._engine = Engine(Setup(score=score, solo=(1,), channels=self.audio.shape[1], sample_rate=_RATE), chain)
+        self._features = plugin.provides if issubclass(plugin, FeatureExtractor) else ()
+
+    def run(self, audio: Samples, keys: list[MidiEvent], block: int = 4096) -> _Log:
+        log: _Log = []
+
+        def note_tick(tick: Tick, estimate: Estimate) -> None:
+            log.append((tick.time, "estimate", replace(estimate)))
+            log.extend((tick.time, name, tick.features[name].copy()) for name in self._features)
+
+        self._engine.reset()
+        self._engine.on_tick, sound = note_tick, []
+        for start in range(0, len(audio), block):
+            due = [] if audio.shape[1] else [key for key in keys if start < key.time * _RATE <= start + block]
+            result = self._engine.process(audio[start : start + block], due)
+            sound.append(result.audio)
+            # Which tick of a block committed a message is not known, only that it was none before the first.
+            first = result.playheads[0].time if result.playheads else 0.0
+            log.extend((max(first, _tick_of(event.time)), "midi", event) for event in result.midi)
+        seconds = np.array_split(np.concatenate(sound), range(_RATE, len(audio), _RATE))
+        log.extend((number + 0.99, "audio", second) for number, second in enumerate(seconds) if len(second))
+        return sorted(log, key=lambda row: row[:2])
+
+
+def _tick_of(time: float) -> float:
+    return round(int(time / TICK + 1e-6) * TICK, 6)
+
+
+@cache
+def _performance() -> tuple[Score, Samples, list[MidiEvent]]:
+    whole = load_score("minuet")
+    score = replace(whole, notes=tuple(note for note in whole.notes if note.end <= _BEATS))
+    timing, keys = rubato(score), []
+    for note in score.notes_of([1]):
+        start, end = timing.time_at([note.beat, note.end]).tolist()
+        keys += [MidiEvent(start, (NOTE_ON, note.pitch, 64)), MidiEvent(end - 0.02, (NOTE_OFF, note.pitch, 0))]
+    return score, perform(score, [1], timing, sample_rate=_RATE)[:, :1].copy(), sorted(keys)
+
+
+def _chain_with(plugin: Any, options: Options) -> Chain:
+    registry = Registry()
+    chain = load_chain(input=getattr(plugin, "input", "audio"), registry=registry)
+    key = next(key for key, kind in KINDS.items() if issubclass(plugin, kind.base))
+    stage = Stage(plugin, build_options(plugin.Options, options or {}, plugin.name))
+    features = list(chain.features)
+    _provide(getattr(plugin, "needs", ()), features, registry)
+    changes: dict[str, Any] = {"features": tuple(features), key: stage if key in ("follower", "timing") else (stage,)}
+    if key == "features":
+        others = [other for other in features if other.plugin is not plugin]
+        place = next((i for i, other in enumerate(features) if other.plugin is plugin), len(features))
+        changes[key] = (*others[:place], stage, *others[place:])
+    return replace(chain, **changes)
+
+
+def _provide(needs: Iterable[str], features: list[Stage[Any]], registry: Registry) -> None:
+    for feature in needs:
+        if not any(feature in stage.plugin.provides for stage in features):
+            makers: list[Any] = [p for p in registry.plugins["features"].values() if feature in getattr(p, "provides")]  # noqa: B009
+            _require(bool(makers), f"no installed plugin provides the feature '{feature}'", 0)
+            _provide(makers[0].needs, features, registry)
+            features.append(Stage(makers[0], makers[0].Options()))
+
+
+def _compare(first: _Log, second: _Log, when: str) -> None:
+    for (time, name, one), (_, _, other) in zip(first, second, strict=False):
+        same = np.array_equal(one, other) if isinstance(one, np.ndarray) else type(one) is type(other) and one == other
+        _require(bool(same), f"{name} was different {when}", time)
+    _require(len(first) == len(second), f"there were more or fewer results {when}", first[-1][0])
+
+
+def _require(condition: bool | np.bool_, problem: str, time: float) -> None:
+    if not condition:
+        raise AssertionError(f"at {time:.2f} s: {problem}")

@@ -1,0 +1,137 @@
+"""Real Pure Data against the real host."""
+
+import os
+import signal
+import time
+
+import numpy as np
+import pytest
+import soundfile
+
+from collaparte import Estimate, Mark
+from music import duet, figures, hear, microphone, numbered_duet, onsets, rubato, write_audio, write_score
+from pure_data import OUTLETS, PATCHES, Patch, pd
+from rig import free_port, host, hosts_at, wait_for
+
+pytestmark = [pytest.mark.live, pytest.mark.usefixtures("on_the_path")]
+RATE = 48_000
+SCORE = numbered_duet(8, marks=(Mark(4, "B"),))
+
+
+def midi_host(score, port):
+    return host("--score", score, "--chain", "midi", "--audio", "none", "--osc", port)
+
+
+def connections(console, label):
+    return [int(line[-1]) for line in console.printed(label) if line.startswith("connected")]
+
+
+def test_every_patch_opens_without_an_error(tmp_path):
+    with pd(tmp_path, *sorted(PATCHES.rglob("*.pd"))) as console:
+        console.send("pd dsp 1")
+        time.sleep(0.5)
+    assert console.errors() == []
+
+
+def test_notes_in_and_everything_out_on_two_objects_across_a_restart(tmp_path):
+    score, port = write_score(tmp_path / "score.mid", SCORE), free_port()
+    patch = Patch().add("a", f"collaparte {port}", OUTLETS).add("b", f"collaparte {port}", [f"b-{o}" for o in OUTLETS])
+    patch.add("keys", "list").wire("keys", 0, "a", 1)
+    with pd(tmp_path, patch.save(tmp_path / "test.pd")) as console:
+        with midi_host(score, port) as process:
+            wait_for(lambda: connections(console, "status") == connections(console, "b-status") == [1])
+            for note in SCORE.notes_of([1])[:6]:
+                console.send(f"keys {note.pitch} 70")
+                time.sleep(0.5 if note.beat < 5 else 0.1)
+            console.send("a hold", "a goto Z")
+            wait_for(lambda: "no\\ bar" in console.printed("status")[-1])
+            process.kill()
+        wait_for(lambda: connections(console, "status") == [1, 0])
+        notes = [line.split() for line in console.printed("notes")]
+        assert [pitch for pitch, velocity, _ in notes if velocity != "0"] == [str(pitch) for pitch in range(30, 36)]
+        assert notes[-1] == ["35", "0", "1"]
+        assert console.printed("event") == console.printed("b-event") == list("123456")
+        assert console.printed("mark") == ["symbol B"]
+        assert console.printed("bar")[-1].startswith("2 2")
+        assert float(console.printed("beat")[-1]) == pytest.approx(5.5, abs=0.5)
+        assert float(console.printed("tempo")[-1]) == pytest.approx(120, rel=0.15)
+        assert float(console.printed("confidence")[-1]) > 0.8
+
+        with midi_host(score, port):
+            wait_for(lambda: connections(console, "status") == [1, 0, 1])
+            console.send("b suivi 0", "b startfromlabel B")
+            wait_for(lambda: console.printed("notes")[len(notes) :])
+        assert console.printed("notes")[len(notes)] == "34 64 1"
+    assert console.errors() == []
+
+
+def test_a_recording_played_in_pd_is_followed_and_accompanied(tmp_path):
+    score, port = duet(0, 20), free_port()
+    timing = rubato(score)
+    audio = microphone(score, timing, rate=RATE)
+    write_audio(tmp_path / "take.wav", audio, RATE)
+    write_score(tmp_path / "score.mid", score)
+    patch = (
+        Patch().add("bridge", f"collaparte~ 2 {port}", ["", "", "link"]).add("control", f"collaparte {port}", ["notes"])
+    )
+    patch.add("player", "readsf~", ["", "done"]).add("tape", "writesf~").add("clock", "timer").add("both", "t b f")
+    patch.add("row", "pack f f", ["at"]).wire("player", 0, "bridge", 1).wire("bridge", 0, "tape")
+    patch.wire("control", 3, "both").wire("both", 1, "row", 1).wire("both", 0, "clock", 1).wire("clock", 0, "row")
+    with pd(tmp_path, patch.save(tmp_path / "test.pd")) as console:
+        console.send("pd dsp 1", "bridge launch --score score.mid", "player open take.wav", "tape open back.wav")
+        wait_for(lambda: console.printed("link") == ["connected 1"], 90)
+        time.sleep(0.6)
+        console.send("clock bang", "player 1", "tape start")
+        wait_for(lambda: console.printed("done"))
+        console.send("tape stop")
+        time.sleep(0.2)
+    rows = np.array([line.split() for line in console.printed("at")], float)
+    live = figures([Estimate(ms / 1000, beat, 0, 0) for ms, beat in rows], onsets(score, timing))
+    assert live["300ms"] >= figures(hear(score, audio, rate=RATE).estimates, onsets(score, timing))["300ms"] - 3 > 90
+    played = [int(line.split()[0]) for line in console.printed("notes") if line.split()[1] != "0"]
+    assert played == [note.pitch for note in score.notes_of([2])]
+    back = soundfile.read(tmp_path / "back.wav")[0]
+    assert np.argmax(np.abs(back) > 1e-3) / RATE == pytest.approx(1.08, abs=0.1)
+    assert back[2 * RATE : 10 * RATE].reshape(16, -1).std(axis=1).min() > 0.003
+    assert console.errors() == []
+    wait_for(lambda: not hosts_at(port))
+
+
+def test_the_bridge_survives_its_host_a_new_rate_and_its_own_deletion(tmp_path):
+    port = free_port()
+    patch = Patch().add("bridge", f"collaparte~ 1 {port}", ["", "", "link"]).add("rate", "block~")
+    with pd(tmp_path, patch.save(tmp_path / "test.pd")) as console:
+        console.send("pd dsp 1", "bridge launch --score nothing.mid")
+        assert "no\\ such\\ file" in wait_for(lambda: console.printed("link"))[0]
+
+        with host("--score", "minuet", "--audio", "patch", "--osc", port) as process:
+            wait_for(lambda: connections(console, "link") == [1])
+            console.send("rate set 64 1 0.5")
+            wait_for(lambda: connections(console, "link") == [1, 0, 1])
+            process.kill()
+        console.send("bridge launch --score minuet")
+        wait_for(lambda: connections(console, "link") == [1, 0, 1, 0, 1])
+        os.kill(*hosts_at(port), signal.SIGKILL)
+        wait_for(lambda: connections(console, "link")[-1] == 0)
+        console.send("bridge launch --score minuet")
+        wait_for(lambda: connections(console, "link")[-1] == 1)
+
+        console.send("pd-test.pd clear")
+        wait_for(lambda: not hosts_at(port))
+        assert console.process.poll() is None
+    assert console.errors() == []
+
+
+def test_one_click_in_the_help_patch(tmp_path):
+    free = free_port()
+    text = (PATCHES / "collaparte~-help.pd").read_text().replace("9801", str(free))
+    text = text.replace("-path examples", f"-path {PATCHES}/examples")
+    (tmp_path / "help.pd").write_text(text.replace("0 empty empty empty 0 -10", "0 empty click empty 0 -10"))
+    watcher = Patch().add("control", f"collaparte {free}", ["", "event", "", "", "", "", "confidence"])
+    with pd(tmp_path, tmp_path / "help.pd", watcher.save(tmp_path / "test.pd")) as console:
+        console.send("click bang")
+        wait_for(lambda: "8" in console.printed("event"), 90)
+        assert np.median(np.array(console.printed("confidence"), float)) > 0.5
+        console.process.kill()
+    wait_for(lambda: not hosts_at(free))
+    assert console.errors() == []
