@@ -17,7 +17,7 @@ from collaparte_plugins.features.note_inputs import INPUTS, input_places
 from collaparte_plugins.features.notes import FIRST_STAGE_START, HELD, LAGS, PITCHES, SILENT, STAGE_ENDS, STAGES
 
 PARTIALS, SUMMARY, TIME = 48, 16, 32  # layer widths, each with one unit for the bias
-STRIP, BATCH = 64, 96
+STRIP, BATCH = 72, 96
 UNSURE = -100  # no loss is taken while a released note dies away
 CONFUSIONS = (-24, -19, -12, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 12, 19, 24)
 
@@ -82,7 +82,7 @@ class Clips:
         for row, (clip, which, kind, lead, other) in enumerate(rng.random((BATCH, 5))):
             clip = int(clip * len(self.notes))
             start, _, pitch, _ = self.notes[clip][int(which * len(self.notes[clip]))]
-            first, ticks = int(start / TICK - 8 - lead * (STRIP - 12)), len(self.scenes[clip])
+            first, ticks = int(start / TICK - 14 - lead * (STRIP - 18)), len(self.scenes[clip])
             if kind > 0.85:
                 first, pitch = int(lead**2 * ticks), LOWEST_PITCH + other * PITCHES
             elif kind > 0.7:

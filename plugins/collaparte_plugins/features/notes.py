@@ -14,14 +14,14 @@ from collaparte_plugins.features.tuning import MOST_BINS_OFF, Tuner
 
 WEIGHTS = Path(__file__).with_name("notes.npz")
 PITCHES = 88
-LAGS = (0, 1, 2, 4, 7, 12)  # the ticks of the past that the network looks at
+LAGS = (0, 1, 2, 4, 7, 11, 18)  # the ticks of the past that the network looks at
 # A note's stages. STAGE_ENDS are the ages in seconds at which the four stages of an attack end.
 STAGE_ENDS = (0.028, 0.048, 0.078, 0.128)
 FIRST_STAGE_START = 0.008
 HELD, SILENT = 4, 5
 STAGES = 6
 
-_HISTORY = 16
+_HISTORY = 32
 _GROUP = 16  # pitches to a matrix product. BLAS keeps products this small on the calling thread.
 _MOST_PITCHES = 96  # whole groups
 _MARGIN = 2  # semitones beyond the score's range, for other tunings
