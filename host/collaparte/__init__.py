@@ -1,5 +1,6 @@
 """collaparte, an automatic accompanist. The names in `__all__` are the public API; the submodules are not."""
 
+from collaparte.audio import read_audio
 from collaparte.chain import Chain, load_chain
 from collaparte.engine import Engine, Result
 from collaparte.errors import InputError, PluginError
@@ -26,5 +27,5 @@ __all__ = [  # noqa: RUF022
     # Writing plugins
     "hookimpl", "option", "Setup", "FeatureExtractor", "Follower", "TimingModel", "Renderer", "CueSource",
     "Tick", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
-    "ANALYSIS_RATE", "HOP", "TICK",
+    "read_audio", "ANALYSIS_RATE", "HOP", "TICK",
 ]  # fmt: skip

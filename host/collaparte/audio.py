@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from collaparte.errors import InputError
-from collaparte.files import read_bytes
+from collaparte.files import PathLike, read_bytes
 from collaparte.signals import Samples
 
 LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
@@ -52,6 +52,18 @@ class Recording:
             known = read_bytes(self.path, 4).startswith((b"RIFF", b"fLaC", b"OggS", b"FORM", b"ID3"))
             problem = "truncated or damaged" if known else "not audio (WAV, FLAC, AIFF, Ogg or MP3) and not MIDI"
             raise InputError(f"{self.path} is {problem}") from None
+
+
+def read_audio(path: PathLike, sample_rate: int) -> Samples:
+    """A whole recording as (frames, channels) at this rate. Raises `InputError`."""
+    recording = Recording(Path(path))
+    return resample(recording.read(), recording.sample_rate, sample_rate)
+
+
+def resample(samples: Samples, rate: int, wanted: int) -> Samples:
+    import soxr
+
+    return samples if rate == wanted else np.asarray(soxr.resample(samples, rate, wanted), np.float32)
 
 
 def _is_cut_short(path: Path, container: str) -> bool:

@@ -14,8 +14,9 @@ from collaparte.registry import KINDS, Registry
 
 FORMAT_VERSION = 1
 DEFAULT_CHAINS = {"audio": "hsmm", "midi": "midi"}
+_PATH_KEYS = ("score", "profile", "voice", "backing")
 _PIECE_KEYS: dict[str, tuple[type, ...]] = {
-    "score": (str,), "profile": (str,), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),
+    **dict.fromkeys(_PATH_KEYS, (str,)), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),
 }  # fmt: skip
 _P = TypeVar("_P", bound=Plugin, covariant=True)
 
@@ -35,7 +36,7 @@ class Chain:
     timing: Stage[TimingModel]
     renderers: tuple[Stage[Renderer], ...]
     cues: tuple[Stage[CueSource], ...] = ()
-    piece: Mapping[str, Any] = field(default_factory=dict)  # the file's score, solo, tempo, latency and profile
+    piece: Mapping[str, Any] = field(default_factory=dict)  # the file's score, solo, tempo and so on
     source: str | None = None  # its name or its file's full path
 
     @property
@@ -62,6 +63,16 @@ def load_chain(
     except InputError as error:
         raise InputError(f"{label or 'the chain'}: {error}") from None
     return replace(chain, source=label if label is None or label in registry.chains else str(Path(label).resolve()))
+
+
+def with_renderer_for(chain: Chain, recording: str) -> Chain:
+    """If no renderer plays this kind of recording, the first installed one that does becomes the only source of audio."""
+    if any(stage.plugin.plays == recording for stage in chain.renderers):
+        return chain
+    installed: list[Any] = list(Registry().plugins["renderers"].values())
+    plugin = next(plugin for plugin in installed if plugin.plays == recording)
+    silent = (stage for stage in chain.renderers if stage.plugin.output != "audio")
+    return replace(chain, renderers=(*silent, Stage(plugin, plugin.Options())))
 
 
 def _locate(name: str, folder: Path, registry: Registry) -> Path:
@@ -93,7 +104,7 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
     files = table.pop("plugins", [])
     for file in files if isinstance(files, list) else [files]:
         registry.add_file(folder / Path(str(file)).expanduser())
-    for key in {"score", "profile"} & table.keys():
+    for key in table.keys() & _PATH_KEYS:
         table[key] = folder / Path(table[key]).expanduser()
     for key in KINDS.keys() & table.keys():
         entries = table[key] if isinstance(table[key], list) else [table[key]]

@@ -9,7 +9,7 @@ import numpy as np
 import soundfile
 
 from collaparte.audio import Recording
-from collaparte.chain import Chain, load_chain
+from collaparte.chain import Chain, load_chain, with_renderer_for
 from collaparte.engine import Engine, Result
 from collaparte.errors import InputError
 from collaparte.files import PathLike, check_output, replacing
@@ -76,6 +76,8 @@ def accompany(
     tempo: float | None = None,
     latency: float | None = None,
     profile: PathLike | None = None,
+    voice: PathLike | None = None,
+    backing: PathLike | None = None,
 ) -> list[MidiEvent]:
     """Play the parts that are not in `solo` along with a file, and return the MIDI messages.
 
@@ -85,12 +87,15 @@ def accompany(
     suffix = path.suffix.lower() if path else ".mid"
     if suffix not in MIDI_SUFFIXES + AUDIO_SUFFIXES:
         raise InputError(f"{path}: the output must end in .mid, .wav or .flac")
-    if path:
-        check_output(path, Path(performance), *([] if isinstance(score, Score) else [Path(score)]))
-    heard, checked, setup = prepare(
-        score, performance, chain, solo=solo, tempo=tempo, latency=latency, profile=profile, playing=True
-    )
     wanted: InputKind = "audio" if suffix in AUDIO_SUFFIXES else "midi"
+    if (voice or backing) and wanted != "audio":
+        raise InputError("a voice or a backing track needs an output that ends in .wav or .flac")
+    files: dict[str, Any] = {"profile": profile, "voice": voice, "backing": backing}
+    if path:
+        check_output(path, *(Path(f) for f in (score, performance, *files.values()) if f and not isinstance(f, Score)))
+    heard, checked, setup = prepare(
+        score, performance, chain, solo=solo, tempo=tempo, latency=latency, playing=True, **files
+    )
     engine = playing_engine(setup, checked, {wanted}, also={"midi"})
     events: list[MidiEvent] = []
     with ExitStack() as stack:
@@ -121,6 +126,8 @@ def prepare(
 
 
 def playing_engine(setup: Setup, chain: Chain, needed: set[InputKind], also: Collection[InputKind] = ()) -> Engine:
+    if setup.voice or setup.backing:
+        chain = with_renderer_for(chain, "voice" if setup.voice else "backing")
     for kind in needed - {stage.plugin.output for stage in chain.renderers}:
         raise InputError(f"renderers: the chain has none that makes {kind}")
     return Engine(setup, chain, outputs={*needed, *also})

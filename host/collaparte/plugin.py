@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from collaparte.options import NoOptions
@@ -27,6 +28,8 @@ class Setup:
     channels: int = 1  # of the audio input; 0 for MIDI input
     sample_rate: int = 48_000  # of the audio input and output
     release_gap: float = 0.03  # seconds for which the instrument needs a key up before it is struck again
+    voice: Path | None = None  # a recording of an absent singer's part
+    backing: Path | None = None  # a recording of the whole accompaniment
     rehearsed: bool = False  # the score's tempos are this player's, learnt in rehearsal, and include fermatas
     lessons: Mapping[str, Any] = field(default_factory=dict)  # what each plugin learnt there, by its name
 
@@ -85,6 +88,7 @@ class Follower(Plugin):
 
     input: ClassVar[InputKind] = "audio"
     needs: ClassVar[tuple[str, ...]] = ()
+    microphone_per_part: ClassVar[bool] = False  # whether input channel k is best the k-th solo part
 
     @abstractmethod
     def follow(self, tick: Tick) -> Estimate: ...
@@ -139,6 +143,7 @@ class Renderer(Plugin):
     """What does that sound like?"""
 
     output: ClassVar[InputKind]
+    plays: ClassVar[Literal["voice", "backing"] | None] = None  # the recording in `Setup` that it uses
 
     @abstractmethod
     def render(self, playhead: Playhead, output: Output) -> None:

@@ -1,6 +1,7 @@
 """Combining a caller's settings with those in a chain file."""
 
 from collections.abc import Iterable
+from pathlib import Path
 
 from collaparte.chain import Chain
 from collaparte.errors import InputError
@@ -23,6 +24,8 @@ def make_setup(
     tempo: float | None = None,
     latency: float | None = None,
     profile: PathLike | None = None,
+    voice: PathLike | None = None,
+    backing: PathLike | None = None,
     default_solo: int | None = None,
     playing: bool = False,
 ) -> Setup:
@@ -38,7 +41,13 @@ def make_setup(
         everyone = [part.number for part in score.parts]
         solo = chain.piece.get("solo", learnt.solo if learnt else default_solo or (1 if playing else everyone))
     parts = score.find_parts([solo] if isinstance(solo, int) else solo)
+    if not (voice or backing):
+        voice, backing = chain.piece.get("voice"), chain.piece.get("backing")
+    if voice and backing:
+        raise InputError("give a voice or a backing track, not both")
     setup = Setup(
+        voice=Path(voice) if voice else None,
+        backing=Path(backing) if backing else None,
         score=learnt.apply_to(score, parts) if learnt else score,
         solo=parts,
         rehearsed=learnt is not None,

@@ -6,12 +6,17 @@ from pathlib import Path
 from collaparte import CueSource, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
 from collaparte_plugins.cues.camera import Camera
 from collaparte_plugins.cues.pedal import PedalCue
+from collaparte_plugins.features.chroma import Chroma
+from collaparte_plugins.features.f0 import F0
 from collaparte_plugins.features.notes import Notes
 from collaparte_plugins.features.wavelet import Wavelet
+from collaparte_plugins.followers.acappella import Acappella
 from collaparte_plugins.followers.hsmm import Hsmm
 from collaparte_plugins.followers.midi import MidiFollower
 from collaparte_plugins.followers.tempo_hmm import TempoHmm
+from collaparte_plugins.renderers.backing import Backing
 from collaparte_plugins.renderers.midi import Midi
+from collaparte_plugins.renderers.psola import Psola
 from collaparte_plugins.renderers.synth import Synth
 from collaparte_plugins.timing.coupled import Coupled
 from collaparte_plugins.timing.direct import Direct
@@ -23,6 +28,8 @@ COLLAPARTE_API = 1
 def register_features(register: Callable[[type[FeatureExtractor]], None]) -> None:
     register(Wavelet)
     register(Notes)
+    register(F0)
+    register(Chroma)
 
 
 @hookimpl
@@ -30,6 +37,7 @@ def register_followers(register: Callable[[type[Follower]], None]) -> None:
     register(Hsmm)
     register(TempoHmm)
     register(MidiFollower)
+    register(Acappella)
 
 
 @hookimpl
@@ -42,6 +50,8 @@ def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
 def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
     register(Midi)
     register(Synth)
+    register(Psola)
+    register(Backing)
 
 
 @hookimpl

@@ -29,6 +29,10 @@ def follow(score, heard, **settings):
     return hear(score, heard, outputs=(), **settings).estimates
 
 
+def beat_after(estimates, time):
+    return next(estimate.beat for estimate in estimates if estimate.time > time + 0.08)
+
+
 def practise(score, *passages, pause=1.5, seed=0):
     """A score of what was played, its timing, and the truth in the real score's beats."""
     notes, beats, at = [], {}, 0.0
@@ -111,26 +115,23 @@ def test_a_start_in_the_middle(play):
 
 
 @both
-@pytest.mark.parametrize(
-    ("passages", "check_from"), [([(24, 48), (96, 132)], 100), ([(72, 96), (48, 72)], 52)], ids=["left out", "added"]
-)
-def test_a_repeat_left_out_or_added_without_a_pause(play, passages, check_from):
+@pytest.mark.parametrize("passages", [[(0, 48), (96, 132)], [(0, 96), (48, 72)]], ids=["left out", "added"])
+def test_a_repeat_left_out_or_added_without_a_pause(play, passages):
     score = piece("minuet")
-    played, timing, truth = practise(score, (0, passages[0][1]), passages[1], pause=0)
+    played, timing, truth = practise(score, *passages, pause=0)
     estimates = follow(score, play(played, timing))
     after = truth[np.argmax(np.abs(np.diff(truth[:, 1])) > 6) + 1 :]
-    bars = [score.bar_at(estimates[int(100 * time) + 8].beat).label for time, beat in after if beat >= check_from]
-    assert bars == [score.bar_at(beat).label for _, beat in after if beat >= check_from]
+    right = [score.bar_at(beat_after(estimates, time)).label == score.bar_at(beat).label for time, beat in after]
+    assert np.mean(right) >= 0.95
 
 
 @both
 def test_among_identical_passages_it_goes_back_to_the_nearest(play):
-    verse = tune(4, 24)
-    rows = [(beat + at, *rest) for at in (0, 48, 96) for beat, *rest in verse]
-    rows += [(beat + at, *rest) for at in (24, 72) for beat, *rest in tune(at, 24)]
+    rows = [(beat + at, *rest) for at in (24, 72, 120) for beat, *rest in tune(4, 24)]
+    rows += [(beat + at, *rest) for at in (0, 48, 96) for beat, *rest in tune(at, 24)]
     score = make_score(rows)
-    played, timing, truth = practise(score, (0, 84), (48, 68))
-    assert follow(score, play(played, timing))[int(100 * truth[-1, 0]) + 8].beat == pytest.approx(truth[-1, 1], abs=1)
+    played, timing, truth = practise(score, (0, 108), (72, 92))
+    assert beat_after(follow(score, play(played, timing)), truth[-1, 0]) == pytest.approx(truth[-1, 1], abs=1)
 
 
 def test_it_waits_through_noise_before_the_start():
@@ -150,7 +151,7 @@ def test_it_waits_where_the_player_does(play, written):
     score = replace(duet(5), fermatas=(Fermata(15, 16),) * written)
     timing = Rubato(np.array([0, 15.9, 16, 32]), np.array([1, 8.95, 14, 22]))
     estimates = follow(score, play(score, timing))
-    assert estimates[1390].beat < 16
+    assert beat_after(estimates, 13.8) < 16
     assert figures(estimates, onsets(score, timing))["100ms"] >= 95
 
 

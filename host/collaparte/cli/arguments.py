@@ -23,9 +23,18 @@ def add_shared_options(parser: ArgumentParser) -> None:
     parser.add_argument("--profile", metavar="FILE", type=Path, help="what `rehearse` learnt")
 
 
+def add_recording_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--voice", metavar="TAKE", type=Path, help="a recording of the absent part, to sing it with")
+    parser.add_argument(
+        "--backing", metavar="AUDIO", type=Path, help="a recording of the accompaniment, to play in time"
+    )
+
+
 def shared_options(options: Namespace, *, playing: bool = False) -> dict[str, Any]:
     names = ["chain", "solo", "tempo", "profile", *["latency"] * playing]
-    return {name: getattr(options, name) for name in names}
+    return {
+        name: getattr(options, name) for name in names + [n for n in ("voice", "backing") if playing and n in options]
+    }
 
 
 def add_audio_options(parser: ArgumentParser) -> None:

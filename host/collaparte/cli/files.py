@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from collaparte import offline, rehearsal
-from collaparte.cli.arguments import add_command, add_shared_options, shared_options
+from collaparte.cli.arguments import add_command, add_recording_options, add_shared_options, shared_options
 from collaparte.errors import InputError
 from collaparte.files import check_output
 
@@ -16,6 +16,7 @@ def add_commands(commands: Any) -> None:
         parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
         parser.add_argument("input", metavar="INPUT", type=Path, help="an audio or MIDI file")
         add_shared_options(parser)
+        add_recording_options(parser)
         parser.add_argument("--out", metavar=out, type=Path, required=True)
     parser = add_command(commands, "rehearse", rehearse)
     parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")

@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from collaparte.audio import resample
 from collaparte.errors import InputError
 from collaparte.live.quiet import quiet_libraries
 from collaparte.signals import Samples
@@ -76,8 +77,6 @@ def open_driver(audio: Audio, *, listens: bool) -> Driver:
 
 def play(samples: Samples, sample_rate: int, on_start: Callable[[], None]) -> None:
     """Play stereo samples on the default device, and return when they end."""
-    from collaparte.live.sources import resample
-
     driver = open_driver(Audio(block_size=1024), listens=False)
     try:
         samples = resample(samples, sample_rate, driver.sample_rate)

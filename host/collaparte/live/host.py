@@ -62,6 +62,8 @@ class Live:
         tempo: float | None = None,
         latency: float | None = None,
         profile: PathLike | None = None,
+        voice: PathLike | None = None,
+        backing: PathLike | None = None,
         audio: Audio | None = None,
         input: PathLike | None = None,
         midi_in: str | None = None,
@@ -87,10 +89,15 @@ class Live:
             tempo=tempo,
             latency=latency,
             profile=profile,
+            voice=voice,
+            backing=backing,
             playing=True,
         )
         self._port = None if midi_out is None else midi_ports.find_port("output", midi_out)
-        self._synth = midi_out is None if synth is None else synth
+        self._synth = bool(midi_out is None or setup.voice or setup.backing) if synth is None else synth
+        audio = audio or Audio()
+        if self.chain.follower.plugin.microphone_per_part and audio.channels is None:
+            audio = replace(audio, channels=len(setup.solo))
         self._stay, self._own_latency = stay, setup.latency
         self._asked, self._coupling = setup, CouplingNotes(self.chain, setup.score)
         self.inbox = MidiInbox()
@@ -106,7 +113,7 @@ class Live:
             if midi_in is not None:
                 stack.enter_context(midi_ports.open_input(midi_ports.find_port("input", midi_in), self.inbox.receive))
             stack.callback(self._unload)
-            self.driver: Driver = open_driver(audio or Audio(), listens=self.chain.input == "audio" and not self._file)
+            self.driver: Driver = open_driver(audio, listens=self.chain.input == "audio" and not self._file)
             stack.callback(self.driver.close)
             channels = self._file.channels if self._file else self.driver.channels * (self.chain.input == "audio")
             if self.driver.may_pause and (self._file or record):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from collaparte.audio import Recording
+from collaparte.audio import Recording, resample
 from collaparte.midi import MidiEvent, is_midi_file, read_performance
 from collaparte.signals import Samples
 
@@ -54,9 +54,3 @@ class MidiInbox:
         now = time.monotonic()
         arrivals = [self._waiting.popleft() for _ in range(len(self._waiting))]
         return [MidiEvent(min(max(end - (now - at), start), end), data) for at, data in arrivals]
-
-
-def resample(samples: Samples, rate: int, wanted: int) -> Samples:
-    import soxr
-
-    return samples if rate == wanted else np.asarray(soxr.resample(samples, rate, wanted), np.float32)

@@ -38,7 +38,7 @@ class Wavelet(FeatureExtractor):
             state.fill(0)
 
     def extract(self, tick: Tick) -> Mapping[str, Samples]:
-        _append(tick.samples, self._blocker, self._recent)
+        append_hop(tick.samples, self._blocker, self._recent)
         self._long.analyse(self._recent)
         self._short.analyse(self._recent)
         _rise(self._long.magnitudes, self._past, self._rise)
@@ -73,7 +73,7 @@ class Band:
 
 
 @njit(cache=True, nogil=True)
-def _append(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> None:
+def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> None:
     """Shift a hop in through a 12 Hz high-pass, which removes a recorder's offset."""
     for channel in range(len(recent)):
         line = recent[channel]

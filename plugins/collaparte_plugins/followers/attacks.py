@@ -27,12 +27,11 @@ def is_new_attack(notes: Samples, tick: int, threshold: float, claimed: NDArray[
 
 @njit(cache=True, nogil=True)
 def explained_share(begun: Samples, expected: Expectation, index: int, shift: int) -> float:
-    """The share of an attack that the chord, or one beside it, accounts for."""
-    unexplained = begun**2
-    for chord in expected.table[max(index - 1, 0) : index + 2 if index >= 0 else 0]:
-        for note in expected.members[chord["first"] : chord["fresh"]]:
-            unexplained[PAD + note["pitch"] + shift] = 0
-    return float(1 - unexplained.sum() / ((begun**2).sum() + 1e-9))
+    """The attack at the chord's own notes, against the strongest anywhere. Stray partials hardly count."""
+    chord, own = expected.table[max(index, 0)], 0.0
+    for note in expected.members[chord["first"] : chord["fresh"]]:
+        own = max(own, begun[PAD + note["pitch"] + shift])
+    return float(own / (begun.max() + 1e-9)) if index >= 0 else 0.0
 
 
 @njit(cache=True, nogil=True)

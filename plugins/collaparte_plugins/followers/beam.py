@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 from collaparte import TICK
 from collaparte_plugins.followers.chords import NOWHERE, Records
 from collaparte_plugins.followers.durations import Rhythm, length_variance, survival, update_pace
-from collaparte_plugins.followers.evidence import ATTACK_TICKS, Evidence, Expectation, attack_score, sustain_score
 
 HYPOTHESIS = np.dtype(
     [
@@ -27,6 +26,8 @@ HYPOTHESIS = np.dtype(
         ("previous", "i4"),  # the chord before, and its length in ticks
         ("gap", "i4"),
         ("lead", "f4"),  # the weight of the heaviest path merged into this one
+        ("tuning", "f4"),  # semitones from the score, for a follower that tracks it finely
+        ("haste", "f4"),  # seconds by which the path has lately outrun the slope limit
     ],
     align=True,
 )
@@ -34,13 +35,18 @@ WAITING = NOWHERE  # the chord of a hypothesis that the music has not begun
 _SLOTS = 4096
 MOST_HYPOTHESES = 500  # each has at most five successors, and all must fit the slots
 _NEGLIGIBLE = 1e-14
+_EXACT_AGES = 12  # ticks below which paths of different ages are never merged
+_SLOPE, _SLOPE_WINDOW = 0.1, 0.4  # seconds: Mori and Ueda allow 4 notes in 20 frames of 20 ms
 
 
 class Moves(NamedTuple):
     start: float = 1e-4  # the chance, each tick, that a waiting player begins
-    skip: float = 0.003
+    skip: float = 0.001
     skip_grace: float = 0.3
     detour: float = 0.15
+    repetition: float = 0.3  # a repeated note needs better evidence: vibrato in a room can pass for one
+    leave: float = 0.0  # if not 0: a plain HMM's chance of moving on each tick, in place of the duration model
+    slope_limit: bool = False
 
 
 class Beam(NamedTuple):
@@ -52,9 +58,12 @@ class Beam(NamedTuple):
     keys: NDArray[np.int64]
     slots: NDArray[np.int32]
 
+    def set_pace(self, pace: float) -> None:
+        self.alive["pace"], self.alive["variance"], self.alive["survival"] = pace, 0.1**2, 0
+
 
 def new_beam() -> Beam:
-    alive, offspring = np.zeros(MOST_HYPOTHESES + 64, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
+    alive, offspring = np.zeros(MOST_HYPOTHESES + 200, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
     return Beam(alive, np.zeros(1, np.int64), offspring, np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32))
 
 
@@ -69,20 +78,18 @@ def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: flo
         new = beam.alive[count]
         new["weight"], new["pace"], new["variance"], new["survival"] = weight, pace, variance, 0.0
         new["chord"], new["age"], new["shift"], new["previous"], new["gap"] = chord, age, shift, NOWHERE, 0
+        new["tuning"], new["haste"] = shift, 0.0
         beam.size[0] += 1
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def advance(
-    beam: Beam, width: int, opening: int, cued: float, background: float, expected: Expectation,
-    evidence: Evidence, rhythm: Rhythm, moves: Moves,
-) -> None:  # fmt: skip
-    """One tick: each hypothesis stays or moves on, is scored against the evidence, and the best `width` are kept.
+def branch(beam: Beam, opening: int, cued: float, table: Records, rhythm: Rhythm, moves: Moves) -> int:
+    """One tick: each hypothesis stays or moves on. Returns how many `offspring` there are, for the caller to score.
 
     After a cue, `cued` is the least chance of beginning, or of leaving a fermata.
     """
     beam.slots[:] = NOWHERE
-    table, count, start = expected.table, 0, max(moves.start, cued)
+    count, start = 0, max(moves.start, cued)
     for old in beam.alive[: beam.size[0]]:
         index, weight, age = old["chord"], old["weight"], old["age"] + 1
         if index == WAITING:
@@ -97,32 +104,26 @@ def advance(
         variance = old["variance"] + length_variance(length, chord["freedom"], rhythm)
         lasting = survival((age + 0.5) * TICK, length, variance, rhythm)
         lasted = old["survival"] or survival((age - 0.5) * TICK, length, variance, rhythm)
-        leaving = weight * max(1 - lasting / lasted, cued * chord["fermata"])
+        leaving = weight * max(moves.leave or 1 - lasting / lasted, cued * chord["fermata"])
+        old["haste"] = max(old["haste"] - TICK, 0)
         staying = weight - leaving if index + 1 < len(table) else weight
         count = _merge(beam, count, old, index, age, staying, old["pace"], old["variance"], lasting)
-        if leaving < _NEGLIGIBLE:
+        old["haste"] += min(_SLOPE, length / 2)  # the score may be quicker than the limit
+        if leaving < _NEGLIGIBLE or (moves.slope_limit and old["haste"] > _SLOPE_WINDOW):
             continue
         pace, variance = update_pace(
             old["pace"], old["variance"], age * TICK, chord["seconds"], chord["freedom"], rhythm
         )
         if index + 1 < len(table):
-            count = _merge(beam, count, old, index + 1, 0, leaving, pace, variance, 1.0)
+            doubt = moves.repetition if chord["repeats"] else 1.0
+            count = _merge(beam, count, old, index + 1, 0, leaving * doubt, pace, variance, 1.0)
         if index + 2 < len(table):
             skip = moves.skip_grace if table[index + 1]["optional"] else moves.skip
             count = _merge(beam, count, old, index + 2, 0, leaving * skip, pace, variance, 1.0)
         for target in chord["detours"]:
             if target != NOWHERE:
                 count = _merge(beam, count, old, target, 0, leaving * moves.detour, pace, variance, 1.0)
-
-    weights = np.empty(count)
-    for i, new in enumerate(beam.offspring[:count]):
-        score = background
-        if new["chord"] != WAITING:
-            score = sustain_score(new["chord"], new["shift"], expected, evidence)
-            score += attack_score(new["chord"], new["shift"], new["age"], False, expected, evidence)
-            score += attack_score(new["previous"], new["shift"], new["age"] + new["gap"], True, expected, evidence)
-        weights[i] = new["weight"] * math.exp(score)
-    _keep_best(beam, weights, width)
+    return count
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -131,7 +132,7 @@ def _merge(
     lasting: float,
 ) -> int:  # fmt: skip
     """Paths that agree on the chord, and nearly on its age, become one, with their pace's mean and variance."""
-    band = age if age < ATTACK_TICKS else int(8 * math.log2(age)) - 16
+    band = age if age < _EXACT_AGES else int(8 * math.log2(age)) - 16
     key = ((chord + 1) * 256 + band) * 64 + parent["shift"] + 32
     slot = (key * 2654435761 >> 12) % _SLOTS
     while beam.slots[slot] != NOWHERE and beam.keys[slot] != key:
@@ -150,7 +151,7 @@ def _merge(
         new["pace"] += share * difference
         lasting = 0.0 if age else 1.0
     if weight > new["lead"]:
-        new["lead"], new["age"] = weight, age
+        new["lead"], new["age"], new["tuning"], new["haste"] = weight, age, parent["tuning"], parent["haste"]
         new["previous"], new["gap"] = (
             (parent["previous"], parent["gap"]) if age else (parent["chord"], parent["age"] + 1)
         )
@@ -159,8 +160,8 @@ def _merge(
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def _keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
-    """A histogram of binary exponents finds the cut without sorting."""
+def keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
+    """The offspring, with these new weights, become the beam. A histogram of binary exponents finds the cut without sorting."""
     weights *= 1 / weights.sum()
     octaves = 1023 - (weights.view(np.int64) >> 52)
     histogram = np.zeros(int(-math.log2(_NEGLIGIBLE)), np.int64)

@@ -25,6 +25,7 @@ CHORD = np.dtype(
         ("freedom", "f8"),  # extra variance of the log of that time, at fermatas and ornaments
         ("optional", "?"),  # a grace note
         ("fermata", "?"),
+        ("repeats", "?"),  # the next chord strikes only pitches that this one does
         ("landing", "f4"),  # how likely a place it is to start from, relative to others
         ("first", "i4"),  # its rows in `members`: first to fresh begin here, and fresh to stop still sound
         ("fresh", "i4"),
@@ -33,7 +34,9 @@ CHORD = np.dtype(
     ],
     align=True,
 )
-MEMBER = np.dtype([("pitch", "i2"), ("struck_again", "?"), ("ornamented", "?"), ("weight", "f4")], align=True)
+MEMBER = np.dtype(
+    [("pitch", "i2"), ("struck_again", "?"), ("ornamented", "?"), ("released", "?"), ("weight", "f4")], align=True
+)
 
 _GRACE = 0.09
 _MOST_SOUNDING = 12
@@ -62,6 +65,8 @@ class Chords:
         self.table["optional"] = [moment.grace for moment in moments]
         self.table["freedom"] = 0.25 * (self.table["optional"] | np.roll(self.table["optional"], -1))
         self.members = self._list_members(score, moments)
+        pitches = [{note.pitch for note in moment.notes} for moment in moments]
+        self.table["repeats"][:-1] = [following <= these for these, following in pairwise(pitches)]
         self._free_fermatas(score, 1.0 if setup.rehearsed else FERMATA_STRETCH)
         self._weigh_landings(score)
         self._link_repeats(score)
@@ -76,7 +81,7 @@ class Chords:
         return max(bisect_right(self.beats, beat + 1e-6) - 1, 0)
 
     def _list_members(self, score: Score, moments: list[_Moment]) -> Records:
-        rows: list[tuple[int, bool, bool, float]] = []
+        rows: list[tuple[int, bool, bool, bool, float]] = []
         bounds = []
         ringing: dict[int, tuple[float, float, bool]] = {}  # by pitch: its start and end in seconds, and any ornament
         for moment, following in zip(moments, [*moments[1:], None], strict=True):
@@ -95,8 +100,9 @@ class Chords:
             weights |= {pitch + step: 0.4 for pitch in trilling for step in (1, 2) if pitch + step not in ringing}
             held = sorted(weights.items(), key=lambda item: -item[1])[: max(_MOST_SOUNDING - len(fresh), 0)]
             bounds.append((len(rows), len(rows) + len(fresh), len(rows) + len(fresh) + len(held)))
-            rows += [(pitch, pitch in again, fresh[pitch][2], 1.0) for pitch in sorted(fresh)]
-            rows += [(pitch, False, pitch in trilling, weight) for pitch, weight in held]
+            rows += [(pitch, pitch in again, fresh[pitch][2], False, 1.0) for pitch in sorted(fresh)]
+            released = {pitch for pitch, (_, end, _) in ringing.items() if end < moment.seconds + TOGETHER}
+            rows += [(pitch, False, pitch in trilling, pitch in released, weight) for pitch, weight in held]
         self.table["first"], self.table["fresh"], self.table["stop"] = np.array(bounds).T
         return np.array(rows, MEMBER)
 

@@ -16,10 +16,11 @@ class Rhythm(NamedTuple):
     """Standard deviations are of the log of a duration, unless they are in seconds."""
 
     rubato: float = 0.18  # of one chord's length
-    jitter: float = 0.02  # seconds, of any onset
-    drift: float = 0.1  # of the pace, over one written second
+    jitter: float = 0.03  # seconds, of any onset
+    drift: float = 0.07  # of the pace, over one written second
     liberty: float = 0.6  # of the few lengths that ignore the tempo
     liberty_share: float = 0.08
+    lingering: float = 0.2  # the log of their median: a note is oftener held than cut short
     pause_share: float = 0.003  # the player stops for any length of time
 
 
@@ -33,7 +34,7 @@ def survival(elapsed: float, expected: float, variance: float, rhythm: Rhythm) -
     """The chance that a chord lasts longer than `elapsed`. Log-logistic curves give heavy tails in closed form."""
     lateness = math.log(elapsed / expected) * _LOGISTIC
     in_tempo = 1 / (1 + math.exp(min(lateness / math.sqrt(variance), 50.0)))
-    free = 1 / (1 + math.exp(lateness / math.sqrt(variance + rhythm.liberty**2)))
+    free = 1 / (1 + math.exp((lateness - rhythm.lingering * _LOGISTIC) / math.sqrt(variance + rhythm.liberty**2)))
     usual = 1 - rhythm.liberty_share - rhythm.pause_share
     return usual * in_tempo + rhythm.liberty_share * free + rhythm.pause_share / (1 + elapsed / (2 + expected))
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from collaparte import Samples
+from collaparte import TICK, Samples
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH
 from collaparte_plugins.features.notes import HELD, PITCHES, SILENT
 from collaparte_plugins.followers.chords import Chords, Records
@@ -17,6 +17,9 @@ WIDTH = 128 + 2 * PAD
 _LOW = PAD + LOWEST_PITCH
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
 ATTACK_TICKS = len(STAGE_OF_AGE)
+_FADE_TICKS = 40
+_SOONEST_ORNAMENT = 6  # ticks
+_LATEST_ORNAMENT = 0.85  # of the chord's length
 
 
 class Hearing(NamedTuple):
@@ -24,11 +27,12 @@ class Hearing(NamedTuple):
 
     attack: tuple[float, ...] = (0.4, 0.5, 0.2, 0.1)  # for each stage
     neutral: tuple[float, ...] = (0.075, 0.125, 0.2, 0.3)  # the chance of each stage that is evidence neither way
-    unheard: float = 0.05  # the least ratio of likelihoods, for an attack that the network misses
+    unheard: float = 0.1  # the least ratio of likelihoods, for an attack that the network misses
     overconfident: float = 0.05
     chord_exponent: float = 0.5  # the notes of a chord are not independent witnesses
-    sounding: float = 1.0
-    template: float = 1.0
+    ornament: float = 0.7  # the share of an attack that a turn on the held note can account for
+    sounding: float = 0.7
+    template: float = 0.5
     background: float = 0.45  # the cosine that any sound earns for "not started yet"
 
 
@@ -36,6 +40,7 @@ class Evidence(NamedTuple):
     """Rewritten on each tick."""
 
     attack: Samples  # (stages, WIDTH): log-likelihood ratios for a note in each stage of its attack
+    ornament: Samples  # (2, WIDTH): the same for any attack beside each pitch, and for any beside it or on it
     sounding: Samples  # (WIDTH,): how surely each pitch sounds, as a vector no longer than 1
     template: Samples  # (WIDTH,): the spectrum's product with each pitch's template
     begun: Samples  # (WIDTH,): the chance that each pitch began 30 to 80 ms ago
@@ -49,19 +54,26 @@ class Expectation(NamedTuple):
     members: Records
     templates: Samples
     attack_scale: Samples
-    sounding_scale: Samples
+    sounding_scale: Samples  # (chords, 2): with the released notes, and without
     template_scale: Samples
 
 
 def new_evidence() -> Evidence:
-    return Evidence(*(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), WIDTH, WIDTH, WIDTH, BINS)))
+    return Evidence(*(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS)))
 
 
 def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
     table, members = chords.table, chords.members
     attack = 1 / (table["fresh"] - table["first"]) ** hearing.chord_exponent
-    sounding = hearing.sounding / chord_lengths(table, members, np.eye(len(templates), dtype=np.float32))
-    template = hearing.template / chord_lengths(table, members, templates)
+    lasting = members.copy()
+    lasting["weight"] *= ~members["released"]
+    sounding, template = (
+        weight / np.column_stack([chord_lengths(table, notes, shapes) for notes in (members, lasting)])
+        for weight, shapes in (
+            (hearing.sounding, np.eye(len(templates), dtype=np.float32)),
+            (hearing.template, templates),
+        )
+    )
     piano = np.ascontiguousarray(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES])
     return Expectation(table, members, piano, *(np.asarray(s, np.float32) for s in (attack, sounding, template)))
 
@@ -73,12 +85,20 @@ def weigh(
 ) -> float:  # fmt: skip
     """Fill `evidence`. Returns how much is sounding, from 0 in silence to nearly 1."""
     energy = 0.0
+    evidence.ornament[:] = 0
     for pitch in range(PITCHES):
         chances = notes[pitch]
         no_attack = chances[HELD] + chances[SILENT] + hearing.overconfident
         for stage in range(HELD):
             ratio = chances[stage] / (no_attack * hearing.neutral[stage])
             evidence.attack[stage, _LOW + pitch] = hearing.attack[stage] * math.log(ratio + hearing.unheard)
+        if chances[HELD] + chances[SILENT] < 0.9:
+            stray = hearing.ornament * evidence.attack[:, _LOW + pitch].max()
+            for step in range(-2, 3):
+                for row in range(0 if step else 1, 2):
+                    evidence.ornament[row, _LOW + pitch + step] = max(
+                        evidence.ornament[row, _LOW + pitch + step], stray
+                    )
         evidence.begun[_LOW + pitch] = chances[1] + chances[2]
         evidence.sounding[_LOW + pitch] = 1 - chances[SILENT]
         energy += (1 - chances[SILENT]) ** 2
@@ -105,11 +125,29 @@ def attack_score(index: int, shift: int, age: int, passed: bool, expected: Expec
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def sustain_score(index: int, shift: int, expected: Expectation, evidence: Evidence) -> float:
-    """Two cosines: of the sounding pitches, and of the spectrum, with what the score holds at this chord."""
-    chord, sounding, template = expected.table[index], 0.0, 0.0
+def sustain_score(index: int, shift: int, age: int, expected: Expectation, evidence: Evidence) -> float:
+    """Two cosines: of the sounding pitches, and of the spectrum, with what the score holds at this chord.
+
+    Released notes fade from it. Otherwise a long note would fit worse than its own repetition.
+    """
+    chord, early, late = expected.table[index], 0.0, 0.0
+    sounding_scale, template_scale = expected.sounding_scale[index], expected.template_scale[index]
     for row in range(chord["first"], chord["stop"]):
         note = expected.members[row]
-        sounding += note["weight"] * evidence.sounding[PAD + note["pitch"] + shift]
-        template += note["weight"] * evidence.template[PAD + note["pitch"] + shift]
-    return float(sounding * expected.sounding_scale[index] + template * expected.template_scale[index])
+        sounding = note["weight"] * evidence.sounding[PAD + note["pitch"] + shift]
+        template = note["weight"] * evidence.template[PAD + note["pitch"] + shift]
+        early += sounding * sounding_scale[0] + template * template_scale[0]
+        late += (sounding * sounding_scale[1] + template * template_scale[1]) * (not note["released"])
+    return early + (late - early) * min(age / _FADE_TICKS, 1.0)
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def ornament_score(index: int, shift: int, age: int, pace: float, expected: Expectation, evidence: Evidence) -> float:
+    """Early in a chord, an attack at or beside its top note is likelier an ornament than the next chord."""
+    chord = expected.table[index]
+    pitch = PAD + expected.members[chord["fresh"] - 1]["pitch"] + shift
+    heard = float(evidence.ornament[int(age >= ATTACK_TICKS), pitch])
+    if heard <= 0 or age < _SOONEST_ORNAMENT:
+        return 0.0
+    length = chord["seconds"] * math.exp(pace)
+    return heard * min(max((_LATEST_ORNAMENT - age * TICK / length) / 0.2, 0.0), 1.0)

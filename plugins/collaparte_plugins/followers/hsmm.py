@@ -5,15 +5,26 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
 from collaparte import TICK, Estimate, Follower, Setup, Tick, option
 from collaparte_plugins.features.axis import CENTS_PER_BIN
 from collaparte_plugins.followers.attacks import explained_share, is_new_attack, loudness_of
-from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Moves, advance, new_beam, plant
+from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Moves, branch, keep_best, new_beam, plant
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, decide
 from collaparte_plugins.followers.durations import Rhythm, opening_variance
-from collaparte_plugins.followers.evidence import Hearing, expect, new_evidence, weigh
+from collaparte_plugins.followers.evidence import (
+    Evidence,
+    Expectation,
+    Hearing,
+    attack_score,
+    expect,
+    new_evidence,
+    ornament_score,
+    sustain_score,
+    weigh,
+)
 from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
@@ -27,11 +38,10 @@ _CUED_START = 0.03  # the chance, on each of those ticks, of beginning or of lea
 
 
 class Judgement(NamedTuple):
-    threshold: float = 0.5  # the chance at which a chord counts as begun
+    threshold: float = 0.4  # the chance at which a chord counts as begun
     attack: float = 0.3  # the chance at which an attack is handed to the locator
     trust: float = 0.02  # the locator's belief that is given to the present place
-    offer: float = 1e-3  # the most weight that a place from the locator starts with
-    offer_odds: float = 1e-4  # its weight for each unit of the locator's odds
+    foresight: float = ENTRY_DELAY  # seconds by which a decision is carried forward
 
 
 @dataclass(frozen=True)
@@ -59,7 +69,7 @@ class Hsmm(Follower):
         self._reporter = Reporter(setup, self._chords)
         self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
         self._delay = round(options.delay / TICK)
-        self._horizon = (options.delay + ENTRY_DELAY) * options.predict
+        self._horizon = (options.delay + self.judgement.foresight) * options.predict
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
@@ -79,8 +89,8 @@ class Hsmm(Follower):
         self._cued_until = self._ticks + _CUE_TICKS
 
     def set_pace(self, pace: float) -> None:
-        self._beam.alive["pace"] = self._pace = math.log(pace)
-        self._beam.alive["variance"], self._beam.alive["survival"] = 0.1**2, 0
+        self._pace = math.log(pace)
+        self._beam.set_pace(self._pace)
 
     def transpose(self, semitones: int) -> None:
         self._move_shifts(semitones - self._key)
@@ -98,7 +108,7 @@ class Hsmm(Follower):
         spectrum, expected = tick.features["spectrum"], self._expected
         notes, kept = self._own_sound.without(tick.played, tick.features["notes"])
         activity = weigh(notes, spectrum, kept, self._bins_off, expected.templates, self.hearing, self._evidence)
-        advance(
+        _advance(
             self._beam, self.options.beam, self._opening, _CUED_START * (self._ticks < self._cued_until),
             activity * self._background, expected, self._evidence, self.rhythm, self.moves,
         )  # fmt: skip
@@ -111,7 +121,7 @@ class Hsmm(Follower):
         estimate = self._reporter.report(tick.time, decision.chord, began, decision.pace, decision.variance)
         if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed):
             self._hear_attack(tick.time, decision)
-        estimate.confidence = decision.belief * min(max((self._fit - 0.4) / 0.35, 0.0), 1.0)
+        estimate.confidence = decision.belief * min(max((self._fit - 0.45) / 0.35, 0.0), 1.0)
         estimate.tuning = 100 * (decision.shift - self._key) + self._bins_off * CENTS_PER_BIN
         estimate.sounding = activity > 0.5
         if estimate.beat is not None and self._ticks % 3 == 0:
@@ -141,7 +151,7 @@ class Hsmm(Follower):
         begun = self._evidence.begun
         here = decision.chord if decision.chord != WAITING else self._opening
         explained = explained_share(begun, self._expected, decision.chord, decision.shift)
-        self._fit += (explained - self._fit) * (0.2 if self._last_attack > -math.inf else 0.7)
+        self._fit += (explained - self._fit) * (0.2 * float(begun.max()) ** 2 if self._fit else 0.7)
         self._good_attacks += explained > 0.7 and self._fit > 0.7
         gap, self._last_attack = (time - self._last_attack) / math.exp(decision.pace), time
         if not self.options.jumps:
@@ -156,6 +166,22 @@ class Hsmm(Follower):
             trust=self.judgement.trust * self._fit,
             settled=self._good_attacks >= _SETTLED_AFTER,
         )
-        for chord, shift, odds in places:
-            weight = min(odds * self.judgement.offer_odds, self.judgement.offer)
+        for chord, shift, weight in places:
             plant(self._beam, chord, _ATTACK_AGE, shift, weight, decision.pace, 0.2**2)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _advance(
+    beam: Beam, width: int, opening: int, cued: float, background: float, expected: Expectation,
+    evidence: Evidence, rhythm: Rhythm, moves: Moves,
+) -> None:  # fmt: skip
+    weights = np.empty(branch(beam, opening, cued, expected.table, rhythm, moves))
+    for i, new in enumerate(beam.offspring[: len(weights)]):
+        chord, shift, age, score = new["chord"], new["shift"], new["age"], background
+        if chord != WAITING:
+            score = sustain_score(chord, shift, age, expected, evidence)
+            score += attack_score(chord, shift, age, False, expected, evidence)
+            score += attack_score(new["previous"], shift, age + new["gap"], True, expected, evidence)
+            score += ornament_score(chord, shift, age, new["pace"], expected, evidence)
+        weights[i] = new["weight"] * math.exp(score)
+    keep_best(beam, weights, width)

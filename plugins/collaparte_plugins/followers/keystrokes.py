@@ -21,6 +21,7 @@ READING = np.dtype(
         ("chord", "i8"),
         ("struck", "i8"),  # a bit for each of the chord's notes
         ("owed", "i8"),  # a bit for each note of the chord before that has not come yet
+        ("turning", "?"),  # the last key was an ornament
     ],
     align=True,
 )
@@ -40,8 +41,8 @@ class Touch(NamedTuple):
     late: float = 2.0  # against a rolled note: one that comes after the next chord has begun
     wrong: float = 0.002  # the chance of striking one given neighbour of the right key
     extra: float = 0.002  # the rate of any note that is not in the score
-    ornament: float = 0.03  # the rate of a note at or beside one that is sounding
-    trill: float = 2.0  # the same, where an ornament is marked
+    ornament: float = 0.06  # the rate of a note at or beside one that is sounding
+    trill: float = 2.0  # the same, where an ornament is marked or has begun
     detour: float = 0.15
 
 
@@ -101,10 +102,12 @@ def _stay(
     rate = touch.extra
     for note in members[chord["first"] : chord["stop"]]:
         if abs(note["pitch"] - pitch) <= 2:
-            rate = max(rate, touch.trill if note["ornamented"] else touch.ornament)
+            rate = max(rate, touch.trill if note["ornamented"] or old["turning"] else touch.ornament)
     # Nobody lingers among ornaments for much longer than the chord is written to last.
     overstay = elapsed / (chord["seconds"] * math.exp(old["pace"]) + 0.1)
-    return _add(sequels, count, old, old["weight"] * max(rate / (1 + (overstay / 2) ** 4), touch.extra / 2))
+    count = _add(sequels, count, old, old["weight"] * max(rate / (1 + (overstay / 1.2) ** 6), touch.extra / 2))
+    sequels[count - 1]["turning"] = rate > touch.extra
+    return count
 
 
 @njit(cache=True, nogil=True)
@@ -129,7 +132,7 @@ def _enter(
     count = _add(sequels, count, old, weight)
     new = sequels[count - 1]
     new["pace"], new["variance"], new["began"] = pace, variance, time
-    new["chord"], new["struck"], new["owed"] = target, bit, owed
+    new["chord"], new["struck"], new["owed"], new["turning"] = target, bit, owed, False
     return count
 
 

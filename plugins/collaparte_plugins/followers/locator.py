@@ -19,6 +19,7 @@ CANDIDATES = 4
 _LEVELS = 64  # likelihoods are looked up, not computed, for each chord
 _SHORTEST, _LEVELS_PER_NAT = 0.02, 10
 _NEARBY = 3
+_UNSETTLED = 8  # attacks after a pause
 _PAUSE = 0.8  # seconds
 
 
@@ -29,6 +30,9 @@ class Search(NamedTuple):
     extra: float = 0.1  # an attack that is not in the score
     missed: float = 0.1  # a chord that was not heard
     opening: float = 3.0  # the weight of starting where we wait, against `jump_after_pause` for anywhere else
+    offer: float = 1e-3  # the most weight that a follower gives a place when it is found
+    offer_odds: float = 1e-5  # that weight, for each unit of the place's odds
+    offer_odds_after_pause: float = 1e-2
     timing: float = 0.4  # the spread of the log of the time between attacks
 
 
@@ -69,6 +73,7 @@ class Locator:
 
     def reset(self, opening: int) -> None:
         self._beliefs.fill(0)
+        self._since_pause = 0
         self._beliefs[0, opening + 1] = 10 * self._search.opening  # 10: the first gap fits no written one
 
     def step(
@@ -76,14 +81,18 @@ class Locator:
     ) -> list[tuple[int, int, float]]:
         """Hear an attack, `gap` written seconds after the last, while the follower is at chord `here`.
 
-        Returns the likeliest other places as (chord, shift, odds against `here`). Shifts around `key` are searched,
+        Returns the likeliest other places as (chord, shift, the weight to give it). Shifts around `key` are searched,
         or once `settled` only the present one.
         """
         rows = np.array([(0, shift)] if settled else [(row, key + s) for row, s in enumerate(self._shifts)])
         jump = self._search.jump_after_pause if paused else self._search.jump
         _step(self._beliefs, rows, begun, gap, jump, here, shift, trust, self._map, self._search, self._scratch)
         _best_places(self._beliefs, rows, here, shift, self._found)
-        return [(int(chord), int(moved), odds) for chord, moved, odds in self._found.tolist() if odds]
+        self._since_pause = 0 if paused else self._since_pause + 1
+        places = [place for place in self._found.tolist() if place[2]]
+        rate = self._search.offer_odds_after_pause if self._since_pause < _UNSETTLED else self._search.offer_odds
+        rate = min([rate, *(self._search.offer / odds for *_, odds in places)])  # one rate keeps the places in order
+        return [(int(chord), int(moved), rate * odds) for chord, moved, odds in places]
 
 
 def is_pause(gap: float, chords: Chords, here: int) -> bool:
@@ -110,7 +119,7 @@ def _step(
     # People jump to places nearby, and back more often than forward.
     for i in range(count):
         distance = np.float32(i - here)
-        prior[i] = chords.landing[i] / (np.float32(150) + max(np.float32(2) * distance, -distance))
+        prior[i] = chords.landing[i] / ((np.float32(50) + abs(distance)) * np.float32(4 if distance > 0 else 1))
     prior *= np.float32(jump / prior.sum())
 
     total, extra, missed = 0.0, np.float32(search.extra), np.float32(search.missed)

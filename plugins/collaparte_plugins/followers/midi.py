@@ -15,7 +15,7 @@ from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH, Reporter
 
 _GATHER = 0.035  # seconds over which keys are gathered into one attack for the locator
-_TRUST, _OFFER, _OFFER_ODDS = 0.02, 1e-3, 1e-5  # as in the audio follower's Judgement
+_TRUST = 0.02  # as in the audio follower's Judgement
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class MidiFollower(Follower):
     name = "midi"
     input = "midi"
     Options = MidiOptions
-    rhythm, touch, search = Rhythm(), Touch(), Search()
+    rhythm, touch, search = Rhythm(jitter=0.02, drift=0.1), Touch(), Search()
 
     def __init__(self, setup: Setup, options: MidiOptions) -> None:
         super().__init__(setup, options)
@@ -76,7 +76,7 @@ class MidiFollower(Follower):
         return estimate
 
     def _wait_at(self, opening: int, pace_variance: float) -> None:
-        self._readings = np.array([(1.0, self._pace, pace_variance, 0.0, NOWHERE, 0, 0)], READING)
+        self._readings = np.array([(1.0, self._pace, pace_variance, 0.0, NOWHERE, 0, 0, False)], READING)
         self._opening, self._chord, self._began = opening, NOWHERE, 0.0
         self._belief = self._variance = self._fit = 0.0
         self._attack.fill(0)
@@ -119,10 +119,10 @@ class MidiFollower(Follower):
             places = self._locator.step(
                 self._attack, gap, paused=paused, here=here, shift=0, key=0, trust=trust, settled=True
             )
-            for chord, _, odds in places:
-                weight, known = min(odds * _OFFER_ODDS, _OFFER), np.abs(self._readings["chord"] - chord) <= 1
+            for chord, _, weight in places:
+                known = np.abs(self._readings["chord"] - chord) <= 1
                 if weight > self._readings["weight"][known].sum():
-                    offer = np.array([(weight, self._pace, 0.2**2, time, chord, -1, 0)], READING)
+                    offer = np.array([(weight, self._pace, 0.2**2, time, chord, -1, 0, False)], READING)
                     self._readings = np.concatenate([self._readings, offer])
         self._attack.fill(0)
         self._attack_at, self._last_attack = None, time

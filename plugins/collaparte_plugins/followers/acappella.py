@@ -1,0 +1,206 @@
+"""The follower for unaccompanied singers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+
+from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option
+from collaparte_plugins.features.f0 import LEVEL
+from collaparte_plugins.followers.beam import WAITING, Beam, Moves, branch, keep_best, new_beam, plant
+from collaparte_plugins.followers.chords import Chords, Records
+from collaparte_plugins.followers.decision import Decision, decide
+from collaparte_plugins.followers.durations import Rhythm, opening_variance
+from collaparte_plugins.followers.reporter import Reporter
+from collaparte_plugins.followers.singers import (
+    Group,
+    Singing,
+    closeness,
+    listen,
+    match,
+    mixture_score,
+    new_group,
+    presence,
+    singer_score,
+)
+
+_WIDTH = 300
+_KEYS = np.arange(-6, 6, 1 / 3)  # semitones from the score at which a group may begin
+_OTHER_KEY = 0.01  # the weight of each, beside that of the written one
+_PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
+_PAUSE = 1.0  # seconds of silence after which the group may begin somewhere else
+_RESTARTS, _RESTART_WEIGHT = 100, 1e-9
+_CUE_TICKS, _CUED_START = 150, 0.03
+
+
+@dataclass(frozen=True)
+class AcappellaOptions:
+    f0: bool = option(True, "score each singer's pitch")
+    chroma: bool = option(True, "score each microphone's chroma")
+    slope_limit: bool = option(True, "refuse paths that race through the notes")
+    durations: bool = option(True, "model the notes' lengths and the tempo; the paper does not")
+    tuning: bool = option(True, "find the group's key and follow its drift; the paper does not")
+    jumps: bool = option(True, "after a silence, listen for a restart at the bars nearby")
+
+
+class Acappella(Follower):
+    """Follows singers by pitch and chroma, with a microphone each or one for all, after Mori and Ueda."""
+
+    name = "acappella"
+    needs = ("f0", "fine_chroma")
+    microphone_per_part = True
+    Options = AcappellaOptions
+    singing, phrasing = Singing(), Rhythm(rubato=0.15, jitter=0.04, drift=0.07)
+    foresight = 0.02  # seconds from the start of a sung note until its pitch can be heard
+
+    def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
+        super().__init__(setup, options)
+        singing = self.singing
+        self._singing = singing._replace(
+            f0=singing.f0 * options.f0,
+            chroma=singing.chroma * options.chroma * (1 if options.f0 else 4),
+            mixed_chroma=singing.mixed_chroma * options.chroma,
+            retune=singing.retune * options.tuning,
+        )
+        self._moves = Moves(
+            repetition=1.0, leave=_PAPER_LEAVE * (not options.durations), slope_limit=options.slope_limit
+        )
+        self._chords, self._beam = Chords(setup), new_beam()
+        self._group = new_group(setup, self._chords, _parts_by_channel(setup), singing)
+        self._reporter = Reporter(setup, self._chords)
+        self._landings = np.flatnonzero(self._chords.table["landing"] > 1)
+
+    def reset(self) -> None:
+        self._group.ears.fill(0)
+        self._group.ears["peak"], self._group.ears["agreement"] = -200, 0.5
+        self._ticks = self._key = self._cued_until = self._sang_at = 0
+        self._pace, self._tuning = math.log(self.setup.pace), 0.0
+        self._wait_at(0, opening_variance(bool(self.setup.tempo or self.setup.score.tempos)))
+
+    def seek(self, beat: float) -> None:
+        self._wait_at(self._chords.at_or_after(beat), 0.25**2)
+
+    def cue(self) -> None:
+        self._cued_until = self._ticks + _CUE_TICKS
+
+    def set_pace(self, pace: float) -> None:
+        self._pace = math.log(pace)
+        self._beam.set_pace(self._pace)
+
+    def transpose(self, semitones: int) -> None:
+        self._beam.alive["tuning"] += semitones - self._key
+        self._tuning, self._key = self._tuning + semitones - self._key, semitones
+
+    def follow(self, tick: Tick) -> Estimate:
+        self._ticks += 1
+        table, group = self._chords.table, self._group
+        sounding = listen(tick.features["f0"], tick.features["fine_chroma"], group) > 0.5
+        if sounding and self.options.jumps and (self._ticks - self._sang_at) * TICK > _PAUSE:
+            self._offer_restarts()
+        self._sang_at = self._ticks if sounding else self._sang_at
+        cued = _CUED_START * (self._ticks < self._cued_until)
+        _advance(self._beam, self._opening, cued, table, group, self._singing, self.phrasing, self._moves)
+        foresight = self.foresight * self.options.durations
+        decision = decide(self._beam, table, self._reporter.chord, 0, foresight, 0.5, self.phrasing)
+        began = tick.time - decision.elapsed - self.foresight / 2 if decision.elapsed >= 0 else None
+        estimate = self._reporter.report(tick.time, decision.chord, began, decision.pace, decision.variance)
+        tuning = _review(self._beam, decision, group)
+        if decision.chord != WAITING:
+            self._pace, self._tuning = decision.pace, tuning
+            estimate.loudness = float(tick.features["f0"][:, LEVEL].max())
+        agreement = float(group.ears["agreement"].max())
+        estimate.confidence = (
+            decision.belief * min(max((agreement - 0.35) / 0.3, 0.0), 1.0) * (decision.chord != WAITING)
+        )
+        estimate.tuning = 100 * (self._tuning - self._key)
+        estimate.sounding = (self._ticks - self._sang_at) * TICK < 0.15  # a consonant is not a silence
+        return estimate
+
+    def _wait_at(self, opening: int, pace_variance: float) -> None:
+        self._opening, self._beam.size[0] = opening, 0
+        self._reporter.reset(opening)
+        for key in (self._key + _KEYS).tolist() if self.options.tuning else [self._key]:
+            nearness = math.exp(-2 * min(abs(key - self._key), abs(key - self._tuning)) ** 2)
+            self._plant(WAITING, key, _OTHER_KEY + nearness, pace_variance)
+
+    def _offer_restarts(self) -> None:
+        here = max(self._reporter.chord, self._opening)
+        first = max(int(self._landings.searchsorted(here)) - 3 * _RESTARTS // 4, 0)
+        for chord in {0, *self._landings[first : first + _RESTARTS].tolist()}:
+            weight = _RESTART_WEIGHT * float(self._chords.table["landing"][chord]) / (1 + 3 * (chord > here))
+            self._plant(chord, self._tuning, weight * 1e-3 ** (self._reporter.chord == WAITING), 0.2**2)
+
+    def _plant(self, chord: int, tuning: float, weight: float, pace_variance: float) -> None:
+        size = self._beam.size[0]
+        plant(self._beam, chord, 0, _lane(tuning), weight, self._pace, pace_variance)
+        self._beam.alive["tuning"][size] = tuning
+
+
+def _parts_by_channel(setup: Setup) -> list[int]:
+    singers = len(setup.solo)
+    if setup.channels == singers or (singers, setup.channels) == (1, 2):
+        return [channel % singers for channel in range(setup.channels)]
+    if setup.channels == 1:
+        return []
+    raise InputError(
+        f"the input has {setup.channels} channels, but --solo names {singers} part{'s' * (singers > 1)}. "
+        "Give one channel for each part, in the same order, or one channel for all."
+    )
+
+
+@njit(cache=True, nogil=True)
+def _lane(tuning: float) -> int:
+    """Paths in different thirds of a semitone are never merged."""
+    return (round(3 * tuning) + 30) % 60 - 30
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _advance(
+    beam: Beam, opening: int, cued: float, table: Records, group: Group, singing: Singing, rhythm: Rhythm, moves: Moves
+) -> None:
+    """The product over the singers (§5). Each path then leans its own tuning toward what it heard."""
+    weights, waiting = np.empty(branch(beam, opening, cued, table, rhythm, moves)), 0.0
+    for ear in group.ears:
+        # Before the start, people talk and hum their notes.
+        waiting += singing.f0 * ear["trust"] * math.log(0.3 * ear["voiced"] + 1 - ear["voiced"])
+    for i, new in enumerate(beam.offspring[: len(weights)]):
+        score, error = waiting, 0.0
+        if new["chord"] != WAITING:
+            lines, elapsed, stretch = group.lines[new["chord"]], new["age"] * TICK, math.exp(new["pace"])
+            score = 0.0
+            if not len(group.parts):
+                score, error = mixture_score(group, lines, elapsed, stretch, new["tuning"], singing)
+            for channel, part in enumerate(group.parts):
+                own, off = singer_score(group, channel, lines[part], elapsed, stretch, new["tuning"], singing)
+                score, error = score + own, error + off / len(group.parts)
+            new["tuning"] += singing.retune * error
+            new["shift"] = _lane(new["tuning"])
+        weights[i] = new["weight"] * math.exp(score)
+    keep_best(beam, weights, _WIDTH)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _review(beam: Beam, decision: Decision, group: Group) -> float:
+    """Note how well each microphone agrees with the likeliest path, and return the tuning."""
+    best, total, weight = beam.alive[0], 0.0, 1e-30
+    for path in beam.alive[: beam.size[0]]:
+        if path["weight"] > best["weight"]:
+            best = path
+        if abs(path["shift"] - decision.shift) <= 1:
+            total, weight = total + path["weight"] * path["tuning"], weight + path["weight"]
+    if best["chord"] == WAITING:
+        return 0.0
+    lines, elapsed, stretch = group.lines[best["chord"]], best["age"] * TICK, math.exp(best["pace"])
+    for channel, ear in enumerate(group.ears):
+        fit = due = 0.0
+        for part, line in enumerate(lines):
+            present, pitch = presence(line, elapsed, stretch), line["pitch"] + best["tuning"]
+            if not len(group.parts):
+                fit, due = fit + present * 2 * match(group, 0, pitch), due + present
+            elif part == group.parts[channel]:
+                fit, due = present * min(closeness(group, ear["pitch"] - pitch) / 4, 1.0), present
+        # A silence of the whole group says nothing about one microphone.
+        pace = 0.005 * min(due, 1.0) * group.ears["voiced"].max()
+        ear["agreement"] += pace * (ear["voiced"] * fit / (due + 1e-9) - ear["agreement"])
+    return total / weight
