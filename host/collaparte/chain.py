@@ -66,7 +66,7 @@ def load_chain(
 
 
 def with_renderer_for(chain: Chain, recording: str) -> Chain:
-    """If no renderer plays this kind of recording, the first installed one that does becomes the only source of audio."""
+    """If no renderer plays this kind of recording, the first installed one that does replaces those of audio."""
     if any(stage.plugin.plays == recording for stage in chain.renderers):
         return chain
     installed: list[Any] = list(Registry().plugins["renderers"].values())

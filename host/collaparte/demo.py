@@ -1,6 +1,6 @@
 """A bundled piece and a simulated soloist go through the real chain."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from collaparte.signals import TICK, Playhead, Samples
 from collaparte.simulation import Rubato, perform, rubato
 
 SAMPLE_RATE = 44_100
+_SINKING = -70  # cents by which the simulated singers end flat
 
 
 @dataclass(frozen=True)
@@ -45,12 +46,21 @@ def run_demo(chain: Chain, folder: Path, seed: int) -> Demo:
     except OSError as error:
         raise InputError(f"the folder {folder} cannot be made: {error.strerror}") from None
     setup = make_setup(None, chain, channels=1, sample_rate=SAMPLE_RATE, playing=True)
+    singers = chain.follower.plugin.microphone_per_part
+    setup = replace(setup, channels=len(setup.solo) if singers else 1)
     score = setup.score
     entry = score.notes_of(setup.solo)[0].beat
     timing = rubato(score, seed=seed, start=TICK if entry > score.notes[0].beat else 1.0)
-    soloist = perform(score, setup.solo, timing, sample_rate=SAMPLE_RATE)
-    noise = np.random.default_rng(seed).normal(0, soloist.std() / 100, (len(soloist), 1))
-    microphone = (soloist.mean(axis=1, keepdims=True) + noise).astype(np.float32)
+    if singers:
+        voices = [
+            perform(score, [part], timing, sample_rate=SAMPLE_RATE, drift=_SINKING, renderer="psola")
+            for part in setup.solo
+        ]
+        soloist, heard = np.sum(voices, axis=0), np.column_stack([voice[:, 0] for voice in voices])
+    else:
+        soloist = perform(score, setup.solo, timing, sample_rate=SAMPLE_RATE)
+        heard = soloist.mean(axis=1, keepdims=True)
+    microphone = (heard + np.random.default_rng(seed).normal(0, heard.std() / 100, heard.shape)).astype(np.float32)
 
     results = list(play_through(playing_engine(setup, chain, {"midi", "audio"}), [(microphone, [])]))
     played = [event for result in results for event in result.midi]

@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from collaparte.options import build_options
 from collaparte.plugin import Renderer, Setup
 from collaparte.registry import Registry
 from collaparte.score.model import Score
@@ -52,20 +51,35 @@ def rubato(score: Score, *, seed: int = 0, start: float = 1.0, pace: float = 1.0
     return Rubato(beats, start + np.concatenate([[0], np.cumsum(pace * written * np.exp(depth * stretch))]))
 
 
-def perform(score: Score, parts: Collection[int], timing: Rubato, *, sample_rate: int, cents: float = 0.0) -> Samples:
-    """(frames, 2): the `synth` renderer playing these parts, `cents` above A = 440 Hz."""
+def perform(
+    score: Score,
+    parts: Collection[int],
+    timing: Rubato,
+    *,
+    sample_rate: int,
+    cents: float = 0.0,
+    drift: float = 0.0,
+    renderer: str = "synth",
+) -> Samples:
+    """(frames, 2): a renderer playing these parts, `cents` above A = 440 Hz, and `drift` more by the end."""
     from collaparte.hops import tick_end
 
     others = tuple(part.number for part in score.parts if part.number not in parts)
-    plugin = Registry().find("renderers", "synth")
-    synth = plugin(Setup(score=score, solo=others, sample_rate=sample_rate), build_options(plugin.Options, {}, "synth"))
-    assert isinstance(synth, Renderer)
-    synth.reset()
+    plugin = Registry().find("renderers", renderer)
+    player = plugin(Setup(score=score, solo=others, sample_rate=sample_rate), plugin.Options())
+    assert isinstance(player, Renderer)
+    player.reset()
     ticks = int((timing.times[-1] + 1.5) * TICKS_PER_SECOND)
     lead_in = np.minimum(np.arange(ticks + 1) * TICK - timing.times[0], 0)
     beats = (timing.beat_at(np.arange(ticks + 1) * TICK) + lead_in).tolist()
     audio = np.zeros((tick_end(ticks, sample_rate), 2), np.float32)
     for tick, (beat, following) in enumerate(pairwise(beats)):
-        playhead = Playhead(tick * TICK, beat, 60 * (following - beat) / TICK, tuning=cents, resting=beat >= score.end)
-        synth.render(playhead, Output([], audio[tick_end(tick, sample_rate) : tick_end(tick + 1, sample_rate)]))
+        playhead = Playhead(
+            tick * TICK,
+            beat,
+            60 * (following - beat) / TICK,
+            tuning=cents + drift * tick / ticks,
+            resting=beat >= score.end,
+        )
+        player.render(playhead, Output([], audio[tick_end(tick, sample_rate) : tick_end(tick + 1, sample_rate)]))
     return audio

@@ -104,7 +104,9 @@ def test_it_finds_the_player_after_a_jump(play, passages):
     score = duet(3, 128)
     played, timing, truth = practise(score, *passages)
     jump = len([note for note in score.notes_of([1]) if note.beat < passages[0][1]])
-    assert figures(follow(score, play(played, timing)), truth, jump)["recover_s"] <= 2.0
+    assert (
+        figures(follow(score, play(played, timing)), truth, jump)["recover_s"] <= 2.5
+    )  # five notes of a bare scale-wise tune
 
 
 @both

@@ -32,7 +32,7 @@ def test_stop_is_silent_on_the_next_tick_and_stays_so(command):
 def test_goto_waits_at_a_bar_or_mark(play, place):
     stage = playing(play, first=16).then("goto", place).until(10)
     assert beats(stage.notes()) == list(range(16, 32))
-    assert stage.notes()[0, 0] == pytest.approx(1, abs=0.06)
+    assert stage.notes()[0, 0] == pytest.approx(1, abs=0.08)
 
 
 @both

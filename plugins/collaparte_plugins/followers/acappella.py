@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
+from numpy.typing import NDArray
 
 from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option
 from collaparte_plugins.features.f0 import LEVEL
@@ -22,15 +23,18 @@ from collaparte_plugins.followers.singers import (
     mixture_score,
     new_group,
     presence,
+    ramp,
     singer_score,
 )
 
-_WIDTH = 300
-_KEYS = np.arange(-6, 6, 1 / 3)  # semitones from the score at which a group may begin
-_OTHER_KEY = 0.01  # the weight of each, beside that of the written one
+_WIDTH = 500
+_KEYS = np.arange(-6, 6, 0.5)  # semitones from the score at which a group may begin
+_OTHER_KEY = 0.05  # the weight of each, beside that of the written one
 _PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
-_PAUSE = 1.0  # seconds of silence after which the group may begin somewhere else
+_PAUSE = 0.7  # seconds of silence after which the group may begin somewhere else
 _RESTARTS, _RESTART_WEIGHT = 100, 1e-9
+_DOUBT, _DOUBT_TICKS = 0.6, 40  # below this agreement, other keys and places are tried this often
+_NEARBY, _DOUBT_WEIGHT = (-5, 17), 1e-7  # chords from the present one
 _CUE_TICKS, _CUED_START = 150, 0.03
 
 
@@ -51,7 +55,7 @@ class Acappella(Follower):
     needs = ("f0", "fine_chroma")
     microphone_per_part = True
     Options = AcappellaOptions
-    singing, phrasing = Singing(), Rhythm(rubato=0.15, jitter=0.04, drift=0.07)
+    singing, phrasing = Singing(), Rhythm(rubato=0.15, jitter=0.04, drift=0.07, liberty_share=0.03)
     foresight = 0.02  # seconds from the start of a sung note until its pitch can be heard
 
     def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
@@ -110,8 +114,11 @@ class Acappella(Follower):
             self._pace, self._tuning = decision.pace, tuning
             estimate.loudness = float(tick.features["f0"][:, LEVEL].max())
         agreement = float(group.ears["agreement"].max())
+        doubtful = sounding and agreement < _DOUBT and decision.chord != WAITING
+        if doubtful and self.options.tuning and self._ticks % _DOUBT_TICKS == 0:
+            self._offer_other_keys()
         estimate.confidence = (
-            decision.belief * min(max((agreement - 0.35) / 0.3, 0.0), 1.0) * (decision.chord != WAITING)
+            decision.belief * min(max((agreement - 0.4) / 0.3, 0.0), 1.0) * (decision.chord != WAITING)
         )
         estimate.tuning = 100 * (self._tuning - self._key)
         estimate.sounding = (self._ticks - self._sang_at) * TICK < 0.15  # a consonant is not a silence
@@ -122,19 +129,23 @@ class Acappella(Follower):
         self._reporter.reset(opening)
         for key in (self._key + _KEYS).tolist() if self.options.tuning else [self._key]:
             nearness = math.exp(-2 * min(abs(key - self._key), abs(key - self._tuning)) ** 2)
-            self._plant(WAITING, key, _OTHER_KEY + nearness, pace_variance)
+            weight = np.array([_OTHER_KEY + nearness])
+            _plant_all(self._beam, np.array([WAITING]), weight, np.array([key], float), self._pace, pace_variance)
 
     def _offer_restarts(self) -> None:
         here = max(self._reporter.chord, self._opening)
         first = max(int(self._landings.searchsorted(here)) - 3 * _RESTARTS // 4, 0)
-        for chord in {0, *self._landings[first : first + _RESTARTS].tolist()}:
-            weight = _RESTART_WEIGHT * float(self._chords.table["landing"][chord]) / (1 + 3 * (chord > here))
-            self._plant(chord, self._tuning, weight * 1e-3 ** (self._reporter.chord == WAITING), 0.2**2)
+        chords = np.union1d([0], self._landings[first : first + _RESTARTS])
+        weights = _RESTART_WEIGHT * self._chords.table["landing"][chords].astype(float) / np.where(chords > here, 4, 1)
+        _plant_all(self._beam, chords, weights, np.array([self._tuning]), self._pace, 0.2**2)
 
-    def _plant(self, chord: int, tuning: float, weight: float, pace_variance: float) -> None:
-        size = self._beam.size[0]
-        plant(self._beam, chord, 0, _lane(tuning), weight, self._pace, pace_variance)
-        self._beam.alive["tuning"][size] = tuning
+    def _offer_other_keys(self) -> None:
+        """A wrong note at the start can settle the wrong key, and a singer can slip into another."""
+        here = self._reporter.chord
+        chords = np.arange(max(here + _NEARBY[0], 0), min(here + _NEARBY[1], len(self._chords)))
+        keys = (self._tuning - self._key + np.arange(12) + 6) % 12 - 6 + self._key
+        pace = (self._pace + math.log(self.setup.pace)) / 2
+        _plant_all(self._beam, chords, np.full(len(chords), _DOUBT_WEIGHT), keys, pace, 0.3**2)
 
 
 def _parts_by_channel(setup: Setup) -> list[int]:
@@ -151,8 +162,21 @@ def _parts_by_channel(setup: Setup) -> list[int]:
 
 @njit(cache=True, nogil=True)
 def _lane(tuning: float) -> int:
-    """Paths in different thirds of a semitone are never merged."""
-    return (round(3 * tuning) + 30) % 60 - 30
+    """Paths in different quarter tones are never merged."""
+    return (round(2 * tuning) + 30) % 60 - 30
+
+
+@njit(cache=True, nogil=True)
+def _plant_all(
+    beam: Beam, chords: NDArray[np.int64], weights: NDArray[np.float64], keys: NDArray[np.float64], pace: float,
+    variance: float,
+) -> None:  # fmt: skip
+    for i, chord in enumerate(chords):
+        for key in keys:
+            size = beam.size[0]
+            plant(beam, chord, 0, _lane(key), weights[i], pace, variance)
+            if beam.size[0] > size:
+                beam.alive[size]["tuning"] = key
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -176,7 +200,14 @@ def _advance(
                 score, error = score + own, error + off / len(group.parts)
             new["tuning"] += singing.retune * error
             new["shift"] = _lane(new["tuning"])
-        weights[i] = new["weight"] * math.exp(score)
+        weights[i] = score
+    best = weights.max()
+    for i, new in enumerate(beam.offspring[: len(weights)]):
+        # A note that has been wrong from its start is one mistake, however long it is held.
+        new["debt"] += best - weights[i]
+        mistaken = ramp(new["debt"], 1.5, 3.0) * ramp(new["debt"] / (new["age"] + 1), 0.12, 0.25)
+        forgiven = singing.forgiveness * mistaken * (new["chord"] != WAITING)
+        weights[i] = new["weight"] * math.exp((weights[i] - best) * (1 - forgiven))
     keep_best(beam, weights, _WIDTH)
 
 

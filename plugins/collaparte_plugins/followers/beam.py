@@ -27,13 +27,14 @@ HYPOTHESIS = np.dtype(
         ("gap", "i4"),
         ("lead", "f4"),  # the weight of the heaviest path merged into this one
         ("tuning", "f4"),  # semitones from the score, for a follower that tracks it finely
+        ("debt", "f4"),  # nats by which the path has trailed the best one in this chord, if the follower counts them
         ("haste", "f4"),  # seconds by which the path has lately outrun the slope limit
     ],
     align=True,
 )
 WAITING = NOWHERE  # the chord of a hypothesis that the music has not begun
-_SLOTS = 4096
-MOST_HYPOTHESES = 500  # each has at most five successors, and all must fit the slots
+MOST_HYPOTHESES, _MOST_PLANTED = 500, 300
+_SLOTS = 4096  # each hypothesis has at most five successors, and all must fit
 _NEGLIGIBLE = 1e-14
 _EXACT_AGES = 12  # ticks below which paths of different ages are never merged
 _SLOPE, _SLOPE_WINDOW = 0.1, 0.4  # seconds: Mori and Ueda allow 4 notes in 20 frames of 20 ms
@@ -63,7 +64,7 @@ class Beam(NamedTuple):
 
 
 def new_beam() -> Beam:
-    alive, offspring = np.zeros(MOST_HYPOTHESES + 200, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
+    alive, offspring = np.zeros(MOST_HYPOTHESES + _MOST_PLANTED, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
     return Beam(alive, np.zeros(1, np.int64), offspring, np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32))
 
 
@@ -72,13 +73,13 @@ def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: flo
     """Add a hypothesis from outside, unless the beam already believes as much in that place."""
     count, present = beam.size[0], 0.0
     for other in beam.alive[:count]:
-        if other["shift"] == shift and abs(other["chord"] - chord) <= (1 if chord != WAITING else 0):
+        if other["shift"] == shift and abs(other["chord"] - chord) <= (1 if chord != WAITING and age else 0):
             present += other["weight"]
     if weight > present and count < len(beam.alive):
         new = beam.alive[count]
         new["weight"], new["pace"], new["variance"], new["survival"] = weight, pace, variance, 0.0
         new["chord"], new["age"], new["shift"], new["previous"], new["gap"] = chord, age, shift, NOWHERE, 0
-        new["tuning"], new["haste"] = shift, 0.0
+        new["tuning"], new["haste"], new["debt"] = shift, 0.0, 0.0
         beam.size[0] += 1
 
 
@@ -152,6 +153,7 @@ def _merge(
         lasting = 0.0 if age else 1.0
     if weight > new["lead"]:
         new["lead"], new["age"], new["tuning"], new["haste"] = weight, age, parent["tuning"], parent["haste"]
+        new["debt"] = parent["debt"] if age else 0.0
         new["previous"], new["gap"] = (
             (parent["previous"], parent["gap"]) if age else (parent["chord"], parent["age"] + 1)
         )
@@ -161,7 +163,10 @@ def _merge(
 
 @njit(cache=True, nogil=True, fastmath=True)
 def keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
-    """The offspring, with these new weights, become the beam. A histogram of binary exponents finds the cut without sorting."""
+    """The offspring, with these new weights, become the beam.
+
+    A histogram of binary exponents finds the cut without sorting.
+    """
     weights *= 1 / weights.sum()
     octaves = 1023 - (weights.view(np.int64) >> 52)
     histogram = np.zeros(int(-math.log2(_NEGLIGIBLE)), np.int64)

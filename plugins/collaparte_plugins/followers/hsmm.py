@@ -150,7 +150,8 @@ class Hsmm(Follower):
     def _hear_attack(self, time: float, decision: Decision) -> None:
         begun = self._evidence.begun
         here = decision.chord if decision.chord != WAITING else self._opening
-        explained = explained_share(begun, self._expected, decision.chord, decision.shift)
+        leader = self._beam.alive[self._beam.alive["weight"][: self._beam.size[0]].argmax()]  # the decision may lag
+        explained = explained_share(begun, self._expected, int(leader["chord"]), int(leader["shift"]))
         self._fit += (explained - self._fit) * (0.2 * float(begun.max()) ** 2 if self._fit else 0.7)
         self._good_attacks += explained > 0.7 and self._fit > 0.7
         gap, self._last_attack = (time - self._last_attack) / math.exp(decision.pace), time

@@ -49,12 +49,13 @@ _PEAK_FALL = 0.5 * TICK  # decibels
 class Singing(NamedTuple):
     """Weights are in nats for each tick, and pitches in semitones."""
 
-    f0: float = 0.13
-    chroma: float = 0.25
-    mixed_chroma: float = 1.5  # with one microphone for all
+    f0: float = 0.1
+    chroma: float = 0.2
+    mixed_chroma: float = 0.4  # with one microphone for all
     attack: float = 0.25
     intonation: float = 0.5  # the spread of a sung pitch
     wrong: float = 0.12  # the share of time on any other pitch
+    forgiveness: float = 0.4  # of the evidence against a note, once it is plainly a wrong one
     lag: float = 0.05  # seconds for which a singer may be still on the last note, or scooping
     lead: float = 0.03  # the share of time already on the next note
     gap: float = 0.12  # the share of a note that is unvoiced; and the same near its end, for breaths and consonants
@@ -114,7 +115,7 @@ def listen(f0: Samples, chroma: Samples, group: Group) -> float:
         ear["peak"] = max(
             ear["peak"] - _PEAK_FALL, f0[channel, LEVEL] if f0[channel, CLARITY] > 0.7 else -200.0, -110.0
         )
-        loudest = max(loudest, f0[channel, LEVEL] - ear["peak"])
+        loudest = max(loudest, min(f0[channel, LEVEL] - ear["peak"], 0.0) - 30 * (f0[channel, CLARITY] < 0.5))
         most_agreeing = max(most_agreeing, ear["agreement"])
     for channel, ear in enumerate(group.ears):
         pitch, level, centred = f0[channel, PITCH], f0[channel, LEVEL], chroma[channel] - chroma[channel].mean()
@@ -122,20 +123,20 @@ def listen(f0: Samples, chroma: Samples, group: Group) -> float:
         group.matches[channel, :CLASSES] = (group.patterns * centred).sum(axis=1) / (length + 0.1)
         group.matches[channel, CLASSES] = group.matches[channel, 0]
         # What is far below the singer's own level, or the others', is the room or bleed.
-        audible = _ramp(level - ear["peak"], -36, -26) * _ramp(level - ear["peak"] - loudest, -20, -12)
-        clarity = _ramp(f0[channel, CLARITY], 0.55, 0.8) if len(group.parts) else _ramp(length, 0.35, 0.55)
+        audible = ramp(level - ear["peak"], -36, -26) * ramp(level - ear["peak"] - loudest, -20, -12)
+        clarity = ramp(f0[channel, CLARITY], 0.55, 0.8) if len(group.parts) else ramp(length, 0.35, 0.55)
         ear["pitch"], ear["voiced"] = pitch, audible * clarity
         moved = abs(pitch - ear["pitches"][0]) if len(group.parts) else 0.0
-        ear["attack"] = audible * max(_ramp(level - ear["levels"].min(), 2, 9), ear["voiced"] * _ramp(moved, 0.6, 1.5))
+        ear["attack"] = audible * max(ramp(level - ear["levels"].min(), 2, 9), ear["voiced"] * ramp(moved, 0.6, 1.5))
         ear["levels"][:-1], ear["pitches"][:-1] = ear["levels"][1:], ear["pitches"][1:]
         ear["levels"][-1], ear["pitches"][-1] = level, pitch
-        ear["trust"] = _ramp(ear["agreement"] / most_agreeing, 0.3, 0.7)
+        ear["trust"] = ramp(ear["agreement"] / most_agreeing, 0.3, 0.7)
         anyone = max(anyone, ear["voiced"])
     return anyone
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
-def _ramp(value: float, low: float, high: float) -> float:
+def ramp(value: float, low: float, high: float) -> float:
     return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
@@ -156,7 +157,7 @@ def presence(line: np.void, elapsed: float, stretch: float) -> float:
     """How surely the part is sounding, `elapsed` seconds into the chord."""
     if line["pitch"] == REST:
         return 0.0
-    return _ramp(line["ends"] * stretch - elapsed, -0.25, 0.05) if line["rests"] else 1.0
+    return ramp(line["ends"] * stretch - elapsed, -0.25, 0.05) if line["rests"] else 1.0
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -167,7 +168,7 @@ def singer_score(
     ear, present = group.ears[channel], presence(line, elapsed, stretch)
     age, sung = line["begun"] * stretch + elapsed, ear["pitch"] - tuning
     new = math.exp(-max(age, 0.0) / singing.lag)
-    closing = _ramp(line["ends"] * stretch - elapsed, 0.3, 0.1)
+    closing = ramp(line["ends"] * stretch - elapsed, 0.3, 0.1)
     gap = singing.gap + (singing.closing_gap - singing.gap) * max(closing, new)
     right = (1 - singing.wrong - 0.5 * new) * closeness(group, sung - line["pitch"])
     density = right + singing.wrong + 0.5 * new * (0.5 + 0.5 * closeness(group, sung - line["before"]))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from collaparte import TICK, Note, Playhead, Samples, Score
-from collaparte_plugins.renderers.grains import DELAY, Grains
+from collaparte_plugins.renderers.grains import Grains
 from collaparte_plugins.renderers.take_alignment import Alignment
 from collaparte_plugins.renderers.voice import Voice
 
@@ -16,6 +16,7 @@ _LONGEST_CONSONANT = 0.14  # seconds
 _ATTACK = 0.04  # seconds of a vowel that keep their own speed
 _HOLD = 0.3  # seconds at the end of a vowel that are sung to and fro while the playhead waits
 _STUCK = 0.08  # seconds of waiting after which a consonant gives way to the last vowel again
+_SHORTEST_REST = 0.1  # seconds
 _GLIDE = 0.55  # of the way to a new pitch, each tick
 _FADE = 0.25  # of the full gain, each tick
 _VIBRATO_RATE, _VIBRATO_DEPTH = 5.5, 0.35  # hertz and semitones, for a synthetic voice at full expression
@@ -94,12 +95,8 @@ class Singer:
         per_second = max(playhead.tempo, 1.0) / 60
         waiting = playhead.limit < beat + 0.5 * per_second * TICK
         self._waited = self._waited + TICK if waiting else 0.0
-        beat = min(
-            beat + (TICK if waiting else TICK + DELAY) * per_second, playhead.limit - 1e-6 if waiting else math.inf
-        )
+        beat = min(beat + TICK * per_second, playhead.limit - 1e-6)
         index = bisect_right(self._beats, beat) - 1
-        if self._index is not None and index == self._index - 1:
-            index += 1  # it was begun a moment ahead of a wait
         left = lead = math.inf
         if index + 1 < len(self._syllables):
             coming = self._syllables[index + 1]
@@ -107,12 +104,12 @@ class Singer:
             room = (coming.note.beat - self._beats[index]) / per_second / 2 if index >= 0 else math.inf
             lead = min(coming.vowel - coming.consonant, room) * (coming.note.beat not in self._pauses)
             if left < lead and self._waited < _STUCK:
-                self._place = (
-                    max(self._place, coming.vowel - left) if self._place < coming.vowel else coming.vowel - left
-                )
+                self._place = self._place if waiting else coming.vowel - left
                 self._place, self._pitch = min(self._place, coming.vowel), self._aim(coming, playhead)
                 return 1.0, coming.gain * (self._place < coming.vowel - TICK or not waiting)
-        if index < 0 or beat >= (syllable := self._syllables[index]).note.end + (left < 0.1) * per_second:
+        syllable = self._syllables[index]
+        legato = left + (beat - syllable.note.end) / per_second < _SHORTEST_REST
+        if index < 0 or (beat >= syllable.note.end and not legato):
             return 1.0, 0.0
         if index != self._index:
             self._begin(index, playhead)

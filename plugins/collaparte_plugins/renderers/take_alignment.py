@@ -96,7 +96,7 @@ def _rough_path(sung: Floats, pitches: Floats, key: float) -> tuple[float, Integ
         for state in range(len(pitches) - 1, 0, -1):
             moved[step, state] = costs[state - 1] < costs[state]
             costs[state] = min(costs[state], costs[state - 1]) + _cost(heard, pitches[state])
-        costs[0] += 0.3 * (heard != _SILENT)  # talk, or a starting note
+        costs[0] += 0.7 * (heard != _SILENT)  # talk, or a starting note
     bounds, state = np.zeros(len(pitches) + 1, np.int64), len(pitches) - 1
     for step in range(len(sung) - 1, -1, -1):
         if moved[step, state]:
@@ -115,7 +115,7 @@ def _fine_path(sung: Floats, pitches: Floats, lengths: Floats, growth: Floats, r
         first, last = max(rough[state] - _BAND, 0), min(rough[state + 1] + _BAND, len(sung))
         sums = np.zeros(last - first + 1)
         for frame in range(first, last):
-            sums[frame - first + 1] = sums[frame - first] + _cost(sung[frame], pitch) * (0.6 if state else 0.3)
+            sums[frame - first + 1] = sums[frame - first] + _cost(sung[frame], pitch) * 0.6
         following, expected = np.full(width, 1e9), math.log(lengths[state] + 3)
         for j in range(width):
             stop = rough[state + 1] - _BAND + j

@@ -21,8 +21,9 @@ _SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 class Manner(NamedTuple):
     patience: float = 8.0  # the longest wait for a shared onset, in typical errors of prediction, at γ = 0.5
+    holding: float = 2.0  # and that much longer for each second of the note before, which may end a phrase
     hearing: float = 0.04  # seconds after which an onset that was due would have been heard
-    ahead: float = 0.0
+    steady: float = 0.04  # the typical error of prediction up to which a soloist counts as keeping time
 
 
 @dataclass(frozen=True)
@@ -117,12 +118,13 @@ class Coupled(TimingModel):
         gamma = self._couplings.at(own.place)
         soloist, overdue, waiting = own, 0.0, last is None and self._couplings.listens(own.place)
         if last is not None:
-            ahead = self._keeper.lean * min(self.options.pull / 0.1, 1.0) * min(0.04 / self._error, 1.0) ** 2
-            ahead += self.manner.ahead
+            ahead = (
+                self._keeper.lean * min(self.options.pull / 0.1, 1.0) * min(self.manner.steady / self._error, 1.0) ** 2
+            )
             if coming < len(timeline.places) and self._couplings.listens(own.place):
                 late = time - self._soloist.due(coming)
                 overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
-                waiting = timeline.awaited[coming] or late + self.setup.latency < self._patience(gamma) - ahead
+                waiting = timeline.awaited[coming] or late + self.setup.latency < self._patience(gamma, coming) - ahead
             soloist = Motion(*self._soloist.course(sounds_at - overdue + ahead))
             self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
         share = 0.0 if last is None or self._left_holds > timeline.places[last] else 1 - (1 - gamma) ** (TICK / _STEP)
@@ -206,7 +208,12 @@ class Coupled(TimingModel):
         self._own = Motion(self._timeline.place_of(beat), 1 / self._keeper.pace)
         self._reached, self._jumped = -math.inf, True
 
-    def _patience(self, gamma: float) -> float:
+    def _patience(self, gamma: float, onset: int) -> float:
         """Waiting costs the latency on every note, so it pays only while the soloist is hard to predict."""
         worth = min(max(2 - (self.setup.latency + 0.02) / min(self._error, 0.05), 0.0), 1.0)
-        return 2 * gamma * self.manner.patience * self._error * worth if worth else -math.inf
+        held = (self._timeline.places[onset] - self._timeline.places[onset - 1]) * self._soloist.basic_pace
+        return (
+            2 * gamma * worth * (self.manner.patience * self._error + self.manner.holding * held)
+            if worth
+            else -math.inf
+        )

@@ -58,26 +58,28 @@ class TempoKeeper:
     the pace creeps away from the one that was settled on, the accompaniment leans the other way, as a player would.
     """
 
-    _SETTLING = 10.0  # seconds of playing together that fix the pace
-    _MEMORY = 6.0
-    _FREE = 0.03  # a log ratio: no leaning within this
-    _MEANT = 0.2  # a change beyond this is meant, and becomes the new pace
-    _MOST_LEAN = 0.08  # seconds
+    _SETTLING = 1.0  # seconds of playing together that fix the pace
+    _MEMORY, _QUICK_MEMORY = 6.0, 0.5
+    _FREE = 0.01  # a log ratio: no leaning within this
+    _MOST_LEAN = 0.06  # seconds
+    _MEANT = 2.5  # seconds of the most leaning, after which the change is meant, and becomes the new pace
 
     def __init__(self, pace: float) -> None:
-        self.pace = self._settled = pace
-        self._together = 0.0
+        self.pace = self._settled = self._recent = pace
+        self._together = self._resisted = 0.0
 
     def hear(self, pace: float, seconds: float) -> None:
         """`seconds` is the time spent at this pace, weighted by the coupling."""
         self._together += seconds
         if seconds:
             self.pace += (pace - self.pace) * seconds / min(self._together / 3 + seconds, self._MEMORY)
-        if self._together < self._SETTLING / 2 or abs(math.log(self.pace / self._settled)) > self._MEANT:
-            self._settled = self.pace
+        self._recent += (pace - self._recent) * seconds / self._QUICK_MEMORY
+        self._resisted = self._resisted + seconds if abs(self.lean) == self._MOST_LEAN else 0.0
+        if self._together < self._SETTLING or self._resisted > self._MEANT:
+            self._settled = self._recent = pace
 
     @property
     def lean(self) -> float:
         """Seconds by which to play ahead of the soloist; negative to hold back."""
-        drift = math.log(self.pace / self._settled)
+        drift = math.log(self._recent / self._settled)
         return math.copysign(min(1.5 * max(abs(drift) - self._FREE, 0.0), self._MOST_LEAN), drift)
