@@ -6,16 +6,17 @@ from pathlib import Path
 import instruments
 import numpy as np
 from instruments import RATE, Wave
-from music import Plan, Played, without_overlaps
 from numpy.random import Generator
 from scipy.signal import oaconvolve
 
 from collaparte import HOP, Score, Setup, Tick
 from collaparte_plugins.features.note_inputs import SCENE_SIZE, Scene
 from collaparte_plugins.features.wavelet import Wavelet
+from music import Plan, Played, without_overlaps
 
 SECONDS = 16
 SIZE = SECONDS * RATE
+FIRST_GUITAR_SEED = 1500
 SCALE = 2048  # scenes are stored as 16-bit integers
 
 KEYBOARDS = [0] * 14 + [1, 1, 2, 3, 4, 6, 11, 12, 19, 21, 24, 24, 25, 26, 27, 45, 46]
@@ -39,6 +40,20 @@ def keyboard(rng: Generator, fonts: list[Path]) -> tuple[Wave, list[Played]]:
         return instruments.struck(rng, ringing, SIZE), ringing
     font, program = fonts[rng.integers(len(fonts))], int(rng.choice(KEYBOARDS))
     return instruments.soundfont(font, [(program, notes)], pedal, SIZE), ringing
+
+
+def guitar(rng: Generator, fonts: list[Path]) -> tuple[Wave, list[Played]]:
+    """A line, or strummed chords over a bass."""
+    plan = Plan(rng, SECONDS, np.exp(rng.uniform(np.log(0.09), np.log(0.3))))
+    hands = [(48, 84, False)] if rng.random() < 0.4 else [(55, 74, True), (40, 55, False)]
+    notes = [note for low, high, chords in hands for note in plan.voice(low, high, chords=chords)]
+    strum = rng.exponential(0.001)
+    notes = without_overlaps([n._replace(start=min(n.start + strum * (n.pitch - 36), n.end - 0.03)) for n in notes])
+    notes = [note for note in notes if note.start > 0]
+    if rng.random() < 0.25:
+        return instruments.struck(rng, notes, SIZE), notes
+    program = int(rng.choice([24, 24, 25, 25, 25, 26, 27]))
+    return instruments.soundfont(fonts[rng.integers(len(fonts))], [(program, notes)], [], SIZE), notes
 
 
 def ensemble(rng: Generator, fonts: list[Path], players: int) -> tuple[Wave, list[Played]]:
@@ -85,9 +100,11 @@ def _coloured(rng: Generator, size: int) -> Wave:
     return np.asarray(noise / noise.std())
 
 
-def save_clip(path: Path, rng: Generator, fonts: list[Path]) -> None:
-    kind = rng.random()
-    if kind < 0.45:
+def save_clip(path: Path, rng: Generator, fonts: list[Path], *, plucked: bool) -> None:
+    kind = 0.0 if plucked else rng.random()
+    if plucked:
+        wave, notes = guitar(rng, fonts)
+    elif kind < 0.45:
         wave, notes = keyboard(rng, fonts)
     else:
         wave, notes = ensemble(rng, fonts, int(rng.choice([1, 1, 1, 2, 3, 4, 4])))
@@ -111,4 +128,5 @@ if __name__ == "__main__":
     folder, first, count = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
     folder.mkdir(exist_ok=True)
     for seed in range(first, first + count):
-        save_clip(folder / f"{seed}.npz", np.random.default_rng(seed), [Path(font) for font in sys.argv[4:]])
+        fonts = [Path(font) for font in sys.argv[4:]]
+        save_clip(folder / f"{seed}.npz", np.random.default_rng(seed), fonts, plucked=seed >= FIRST_GUITAR_SEED)

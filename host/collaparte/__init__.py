@@ -1,5 +1,7 @@
 """collaparte, an automatic accompanist. The names in `__all__` are the public API; the submodules are not."""
 
+from collaparte.analysing import structure, transcribe
+from collaparte.analysis import Analyser, Analysis, HeardNote, Image, Listening, Section
 from collaparte.audio import read_audio
 from collaparte.chain import Chain, load_chain
 from collaparte.engine import Engine, Result
@@ -22,6 +24,8 @@ __all__ = [  # noqa: RUF022
     # Running
     "accompany", "follow", "rehearse", "Live", "Audio", "Engine", "Result", "load_chain", "Chain", "Registry",
     "InputError", "PluginError",
+    # Recordings
+    "transcribe", "structure", "Analysis", "HeardNote", "Section", "Image", "Analyser", "Listening",
     # Scores
     "load_score", "Score", "Part", "Note", "Bar", "TempoChange", "Fermata", "Mark", "Pedal",
     # Writing plugins

@@ -10,11 +10,11 @@ from collaparte.errors import InputError, suggest
 from collaparte.files import PathLike, read_text
 from collaparte.options import build_options
 from collaparte.plugin import CueSource, FeatureExtractor, Follower, InputKind, Plugin, Renderer, TimingModel
-from collaparte.registry import KINDS, Registry
+from collaparte.registry import CHAIN_KINDS, Registry
 
 FORMAT_VERSION = 1
 DEFAULT_CHAINS = {"audio": "hsmm", "midi": "midi"}
-_PATH_KEYS = ("score", "profile", "voice", "backing")
+_PATH_KEYS = ("score", "sections", "profile", "voice", "backing")
 _PIECE_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_PATH_KEYS, (str,)), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),
 }  # fmt: skip
@@ -95,7 +95,7 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
     version = table.pop("version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"version: this collaparte reads chains of version {FORMAT_VERSION}, not {version!r}")
-    keys = ["version", "extends", "plugins", *_PIECE_KEYS, *KINDS]
+    keys = ["version", "extends", "plugins", *_PIECE_KEYS, *CHAIN_KINDS]
     for key, value in table.items():
         if key not in keys:
             raise InputError(f"{key}: there is no such key. {suggest(key, keys)}")
@@ -106,19 +106,19 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
         registry.add_file(folder / Path(str(file)).expanduser())
     for key in table.keys() & _PATH_KEYS:
         table[key] = folder / Path(table[key]).expanduser()
-    for key in KINDS.keys() & table.keys():
+    for key in CHAIN_KINDS.keys() & table.keys():
         entries = table[key] if isinstance(table[key], list) else [table[key]]
         table[key] = [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
         if not all(isinstance(entry, Mapping) for entry in table[key]):
             raise InputError(f"{key}: expected a plugin's name, or a table with its `name` and options")
-    if "extends" not in table and KINDS.keys() - {"cues"} <= table.keys():
+    if "extends" not in table and CHAIN_KINDS.keys() - {"cues"} <= table.keys():
         return {"cues": []} | table
     if depth > 8:
         raise InputError("extends: the chains extend each other in a circle")
     follower = registry.plugins["follower"].get(str((table.get("follower") or [{}])[0].get("name")))
     path = _locate(str(table.pop("extends", DEFAULT_CHAINS[getattr(follower, "input", input)])), folder, registry)
     base = _complete(_read(path), path.parent, input, registry, depth + 1)
-    for key in KINDS.keys() & table.keys():
+    for key in CHAIN_KINDS.keys() & table.keys():
         inherited = {entry["name"]: entry for entry in base[key] if isinstance(entry.get("name"), str)}
         unnamed = base[key][0] if len(base[key]) == 1 else {}
         table[key] = [{**(inherited.get(str(e["name"]), {}) if "name" in e else unnamed), **e} for e in table[key]]
@@ -126,7 +126,7 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
 
 
 def _build(table: Mapping[str, Any], registry: Registry) -> Chain:
-    stages = {key: tuple(_stage(key, entry, registry) for entry in table[key]) for key in KINDS}
+    stages = {key: tuple(_stage(key, entry, registry) for entry in table[key]) for key in CHAIN_KINDS}
     for key in ("follower", "timing"):
         if len(stages[key]) != 1:
             raise InputError(f"{key}: a chain has exactly one")
@@ -155,7 +155,8 @@ def _check_features(chain: Chain, registry: Registry) -> None:
     for plugin in listeners:
         if plugin.input != chain.input:
             raise InputError(f"features: '{plugin.name}' takes {plugin.input} input, but the follower {chain.input}")
-        for missing in (feature for feature in plugin.needs if feature not in provided):
+        needs = plugin.needs_with(chain.follower.options) if issubclass(plugin, Follower) else plugin.needs
+        for missing in (feature for feature in needs if feature not in provided):
             makers = [n for n, p in registry.plugins["features"].items() if missing in getattr(p, "provides", ())]
             cure = f"Add '{makers[0]}' ahead of it." if makers else "No installed plugin provides it."
             raise InputError(f"features: '{plugin.name}' needs the feature '{missing}'. {cure}")

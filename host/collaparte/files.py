@@ -57,6 +57,11 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise InputError(f"{path} is also an input; give the output another name")
 
 
+def check_picture(path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: a picture must end in .png, .svg or .pdf")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch file that takes the place of `path` only if the block succeeds."""

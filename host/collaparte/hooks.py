@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pluggy
 
+from collaparte.analysis import Analyser
 from collaparte.plugin import CueSource, FeatureExtractor, Follower, Renderer, TimingModel
 
 API_VERSION = 1
@@ -36,6 +37,11 @@ def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
 @hookspec
 def register_cues(register: Callable[[type[CueSource]], None]) -> None:
     """Call `register` with each cue source class."""
+
+
+@hookspec
+def register_analysers(register: Callable[[type[Analyser]], None]) -> None:
+    """Call `register` with each analyser class."""
 
 
 @hookspec

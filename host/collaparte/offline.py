@@ -59,9 +59,12 @@ def follow(
     solo: Parts | None = None,
     tempo: float | None = None,
     profile: PathLike | None = None,
+    sections: PathLike | None = None,
 ) -> Iterator[Estimate]:
     """Follow an audio or MIDI file through the score. By default all parts are listened for."""
-    heard, checked, setup = prepare(score, performance, chain, solo=solo, tempo=tempo, profile=profile)
+    heard, checked, setup = prepare(
+        score, performance, chain, solo=solo, tempo=tempo, profile=profile, sections=sections
+    )
     engine = Engine(setup, checked, outputs=())
     return (estimate for block, midi in heard.blocks() for estimate in engine.process(block, midi).estimates)
 
@@ -76,6 +79,7 @@ def accompany(
     tempo: float | None = None,
     latency: float | None = None,
     profile: PathLike | None = None,
+    sections: PathLike | None = None,
     voice: PathLike | None = None,
     backing: PathLike | None = None,
 ) -> list[MidiEvent]:
@@ -90,7 +94,7 @@ def accompany(
     wanted: InputKind = "audio" if suffix in AUDIO_SUFFIXES else "midi"
     if (voice or backing) and wanted != "audio":
         raise InputError("a voice or a backing track needs an output that ends in .wav or .flac")
-    files: dict[str, Any] = {"profile": profile, "voice": voice, "backing": backing}
+    files: dict[str, Any] = {"profile": profile, "sections": sections, "voice": voice, "backing": backing}
     if path:
         check_output(path, *(Path(f) for f in (score, performance, *files.values()) if f and not isinstance(f, Score)))
     heard, checked, setup = prepare(

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from collaparte.analysis import Analysis
 from collaparte.evaluation import Evaluation
 from collaparte.files import replacing
 from collaparte.signals import Estimate
@@ -62,6 +63,34 @@ def plot_evaluations(path: Path, results: Sequence[Evaluation]) -> None:
         _draw_errors(panel, (result.times, result.errors), "error")
         panel.set_title(result.name, loc="left", fontsize=9, parse_math=False)
     panels[-1].set_xlabel("seconds")
+    save(figure, path)
+
+
+def plot_analysis(path: Path, title: str, found: Analysis) -> None:
+    """The analyser's images, over a piano roll or under the sections."""
+    figure = Figure(figsize=(8, 8.6) if found.sections else (12, 9), layout="constrained")
+    figure.suptitle(title, parse_math=False)
+    heights = [0.07 if found.sections else 1, *[1] * len(found.images)]
+    panels = list(figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)[:, 0])
+    result = panels.pop(0 if found.sections else -1)
+    for axes, image in zip(panels, found.images, strict=True):
+        extent, top = (0, found.seconds, image.low, image.high), float(np.percentile(image.values, 99.8))
+        axes.imshow(image.values, "magma_r", origin="lower", aspect="auto", extent=extent, vmax=top or 1)
+        axes.set_ylabel(image.title)
+    labels = list(dict.fromkeys(section.label for section in found.sections))
+    for start, end, label in found.sections:
+        result.axvspan(start, end, facecolor=f"C{labels.index(label)}", edgecolor="white", alpha=0.6)
+        result.text((start + end) / 2, 0.5, label, ha="center", va="center", fontsize=9, parse_math=False)
+        for axes in panels if start else ():
+            axes.axvline(start, color=OURS, linewidth=0.6)
+            axes.axhline(start, color=OURS, linewidth=0.6)
+    if found.notes:
+        starts, ends, pitches, velocities = np.array(found.notes).T
+        result.barh(pitches, ends - starts, 0.9, starts, color=[(OURS, 0.25 + v / 170) for v in velocities])
+        for axes in figure.axes:
+            axes.set_ylim(pitches.min() - 4, pitches.max() + 20)
+    result.set(**({"yticks": []} if found.sections else {"ylabel": "Notes (MIDI pitch)"}))
+    figure.axes[-1].set(xlabel="seconds", xlim=(0, found.seconds))
     save(figure, path)
 
 

@@ -90,6 +90,11 @@ class Follower(Plugin):
     needs: ClassVar[tuple[str, ...]] = ()
     microphone_per_part: ClassVar[bool] = False  # whether input channel k is best the k-th solo part
 
+    @classmethod
+    def needs_with(cls, options: Any) -> tuple[str, ...]:
+        """For a follower whose options decide which features it reads."""
+        return cls.needs
+
     @abstractmethod
     def follow(self, tick: Tick) -> Estimate: ...
 

@@ -13,6 +13,7 @@ from typing import Any
 import pluggy
 
 from collaparte import hooks
+from collaparte.analysis import Analyser
 from collaparte.errors import InputError, describe, suggest
 from collaparte.files import read_bytes
 from collaparte.options import describe_options
@@ -23,17 +24,18 @@ from collaparte.plugin import CueSource, FeatureExtractor, Follower, Plugin, Ren
 class Kind:
     noun: str
     hook: str
-    base: type[Plugin]
+    base: type
 
 
 # By their key in a chain file.
-KINDS = {
+CHAIN_KINDS = {
     "features": Kind("feature extractor", "register_features", FeatureExtractor),
     "follower": Kind("follower", "register_followers", Follower),
     "timing": Kind("timing model", "register_timing", TimingModel),
     "renderers": Kind("renderer", "register_renderers", Renderer),
     "cues": Kind("cue source", "register_cues", CueSource),
 }
+KINDS = CHAIN_KINDS | {"analysers": Kind("analyser", "register_analysers", Analyser)}
 
 
 class Registry:
@@ -93,7 +95,7 @@ def _register(kind: Kind, named: dict[str, type[Plugin]], plugin: Any) -> None:
         raise TypeError(f"{plugin!r} is not a subclass of {kind.base.__name__}")
     if inspect.isabstract(plugin):
         raise TypeError(f"{plugin.__name__} must define {', '.join(sorted(plugin.__abstractmethods__))}")
-    for attribute in {"name", "provides", "output"} & {*inspect.get_annotations(kind.base), "name"}:
+    for attribute in {"name", "provides", "output", "finds"} & {*inspect.get_annotations(kind.base), "name"}:
         if not hasattr(plugin, attribute):
             raise TypeError(f"{plugin.__name__} must set `{attribute}`")
     list(describe_options(plugin.Options))  # a wrong declaration fails here, not in a user's chain

@@ -6,6 +6,7 @@ from pathlib import Path
 from collaparte.chain import Chain
 from collaparte.errors import InputError
 from collaparte.files import PathLike
+from collaparte.labels import with_sections
 from collaparte.plugin import Setup
 from collaparte.profile import load_profile
 from collaparte.score.loading import load_score
@@ -24,6 +25,7 @@ def make_setup(
     tempo: float | None = None,
     latency: float | None = None,
     profile: PathLike | None = None,
+    sections: PathLike | None = None,
     voice: PathLike | None = None,
     backing: PathLike | None = None,
     default_solo: int | None = None,
@@ -35,6 +37,8 @@ def make_setup(
         raise InputError("no score is given: use --score, or a chain file with a `score`")
     if not isinstance(score, Score):
         score = load_score(score)
+    if sections := sections or chain.piece.get("sections"):
+        score = with_sections(score, Path(sections))
     profile = chain.piece.get("profile") if profile is None else profile
     learnt = load_profile(profile) if profile else None
     if solo is None:

@@ -3,12 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from collaparte import CueSource, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte import Analyser, CueSource, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte_plugins.analysers.sections import Sections
+from collaparte_plugins.analysers.transcriber import Transcriber
 from collaparte_plugins.cues.camera import Camera
 from collaparte_plugins.cues.pedal import PedalCue
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
+from collaparte_plugins.features.mfcc import Mfcc
 from collaparte_plugins.features.notes import Notes
+from collaparte_plugins.features.specmurt import Specmurt
 from collaparte_plugins.features.wavelet import Wavelet
 from collaparte_plugins.followers.acappella import Acappella
 from collaparte_plugins.followers.hsmm import Hsmm
@@ -30,6 +34,8 @@ def register_features(register: Callable[[type[FeatureExtractor]], None]) -> Non
     register(Notes)
     register(F0)
     register(Chroma)
+    register(Mfcc)
+    register(Specmurt)
 
 
 @hookimpl
@@ -58,6 +64,12 @@ def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
 def register_cues(register: Callable[[type[CueSource]], None]) -> None:
     register(PedalCue)
     register(Camera)
+
+
+@hookimpl
+def register_analysers(register: Callable[[type[Analyser]], None]) -> None:
+    register(Transcriber)
+    register(Sections)
 
 
 @hookimpl

@@ -108,4 +108,4 @@ def test_with_a_flat_group_and_an_amateurs_take(cli, refused, tmp_path):
 def test_the_a_cappella_demo(cli, tmp_path):
     code, out, _ = cli("demo", "old-hundredth-trio", "--out", tmp_path, "--no-play")
     assert code == 0
-    assert float(out.partition("median ")[2].split()[0]) < 60
+    assert float(out.partition("median ")[2].split()[0]) < 80

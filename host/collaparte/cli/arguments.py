@@ -21,6 +21,9 @@ def add_shared_options(parser: ArgumentParser) -> None:
     parser.add_argument("--tempo", metavar="BPM", type=float, help="the expected opening tempo, in quarter notes")
     parser.add_argument("--latency", metavar="SECONDS", type=float, help="the output's delay (default: 0)")
     parser.add_argument("--profile", metavar="FILE", type=Path, help="what `rehearse` learnt")
+    parser.add_argument(
+        "--sections", metavar="FILE", type=Path, help="a .lab file whose sections become rehearsal marks"
+    )
 
 
 def add_recording_options(parser: ArgumentParser) -> None:
@@ -31,7 +34,7 @@ def add_recording_options(parser: ArgumentParser) -> None:
 
 
 def shared_options(options: Namespace, *, playing: bool = False) -> dict[str, Any]:
-    names = ["chain", "solo", "tempo", "profile", *["latency"] * playing]
+    names = ["chain", "solo", "tempo", "profile", "sections", *["latency"] * playing]
     return {
         name: getattr(options, name) for name in names + [n for n in ("voice", "backing") if playing and n in options]
     }

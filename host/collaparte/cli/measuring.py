@@ -8,7 +8,7 @@ from typing import Any
 from collaparte import evaluation
 from collaparte.cli.arguments import add_audio_options, add_command, add_shared_options, audio_of, shared_options
 from collaparte.errors import InputError
-from collaparte.files import check_output, replacing
+from collaparte.files import check_output, check_picture, replacing
 from collaparte.piano import Piano, load_piano, save_piano
 
 
@@ -37,8 +37,8 @@ def evaluate(options: Namespace) -> None:
         cases = evaluation.read_cases(options.files[0])
     else:
         raise InputError("give SCORE INPUT ANNOTATIONS, or one LIST of them")
-    if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{options.plot}: the plot must end in .png, .svg or .pdf")
+    if options.plot:
+        check_picture(options.plot)
     for path in filter(None, (options.out, options.plot)):
         check_output(path, *options.files, *(case.annotations for case in cases))
     results = [evaluation.evaluate(case, **shared_options(options, playing=True)) for case in cases]

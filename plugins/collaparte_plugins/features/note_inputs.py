@@ -26,20 +26,20 @@ def _offsets(ratios: list[float], spread: tuple[int, ...] = (0,)) -> list[int]:
 
 
 # The partials, their flanks, the neighbouring semitones, and the pitches of which this one could be a partial.
-_FINE = (
+FINE = (
     _offsets([1, 2, 3, 4, 5, 6], (-1, 0, 1))
     + _offsets([7, 8], (0, 1))
     + _offsets([1, 2, 3, 4], (-3, 3))
     + _offsets([1], (-6, 6))
     + _offsets([10, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 2 / 3, 3 / 2, 3 / 4, 4 / 3, 5 / 2])
 )
-_COARSE = _offsets([1, 2, 3, 4, 5, 6, 1 / 2, 3 / 2])
-INPUTS = 2 * len(_FINE) + 2 * len(_COARSE) + _SUMMARIES + 3
+COARSE = _offsets([1, 2, 3, 4, 5, 6, 1 / 2, 3 / 2])
+INPUTS = 2 * len(FINE) + 2 * len(COARSE) + _SUMMARIES + 3
 
 
 def input_places(fundamental: int) -> NDArray[np.uint16]:
     """Where in a scene the inputs lie for the pitch whose fundamental is at this bin."""
-    planes = ((SPECTRUM, _FINE), (SPECTRUM_CHANGE, _FINE), (TRANSIENT, _COARSE), (TRANSIENT_CHANGE, _COARSE))
+    planes = ((SPECTRUM, FINE), (SPECTRUM_CHANGE, FINE), (TRANSIENT, COARSE), (TRANSIENT_CHANGE, COARSE))
     places = [
         plane + fundamental + offset if 0 <= fundamental + offset < BINS else ZERO
         for plane, offsets in planes

@@ -1,5 +1,6 @@
 """Finding, without a score, how far the music lies from the grid of semitones."""
 
+import cmath
 import math
 
 import numpy as np
@@ -33,6 +34,11 @@ class Tuner:
                 if abs(self._offset) > MOST_BINS_OFF:
                     self._offset -= BINS_PER_SEMITONE * int(math.copysign(1, self._offset))
         return self._offset
+
+
+def cents_off(spectrum: Samples) -> float:
+    """The same, finely and from -50 to 50, for the sum of a whole recording's spectra."""
+    return 100 * cmath.phase(_peak_phase(spectrum)) / math.tau
 
 
 @njit(cache=True, nogil=True, fastmath=True)

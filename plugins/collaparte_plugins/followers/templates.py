@@ -26,6 +26,12 @@ def harmonic_templates() -> Samples:
     return unit_rows(peaks.sum(axis=1))
 
 
+def fundamental_templates() -> Samples:
+    """For a spectrum whose overtones have been mostly taken out."""
+    above = 1.4 * 440 * 2 ** ((np.arange(MIDI_PITCHES)[:, None] - 69) / 12) < FREQUENCIES
+    return unit_rows(harmonic_templates() * np.where(above, 0.3, 1))
+
+
 def unit_rows(rows: np.ndarray) -> Samples:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9), np.float32)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, option
 from collaparte_plugins.features.axis import BINS
 from collaparte_plugins.followers.chords import NOWHERE, Chords
 from collaparte_plugins.followers.reporter import Reporter
-from collaparte_plugins.followers.templates import unit_rows, whiten
+from collaparte_plugins.followers.templates import fundamental_templates, unit_rows, whiten
 from collaparte_plugins.followers.tempo_lattice import (
     PACES,
     WINDOW,
@@ -33,6 +34,7 @@ _CUE_TICKS = 100
 @dataclass(frozen=True)
 class TempoHmmOptions:
     delay: int = option(2, "ticks of later sound that a decision waits for", minimum=0, maximum=10)
+    observe: Literal["spectrum", "specmurt"] = option("spectrum", "which feature is compared with the chords")
     spectrum: float = option(2.0, "κ, the precision of the spectrum's direction", minimum=0, maximum=20)
     rise: float = option(8.0, "κ, the precision of the rise's direction", minimum=0, maximum=20)
     stay: float = option(0.2, "p, the chance of staying in a state for another tick", minimum=0.01, maximum=0.5)
@@ -46,11 +48,16 @@ class TempoHmm(Follower):
     needs = ("spectrum", "rise")
     Options = TempoHmmOptions
 
+    @classmethod
+    def needs_with(cls, options: TempoHmmOptions) -> tuple[str, ...]:
+        return (*cls.needs, options.observe)
+
     def __init__(self, setup: Setup, options: TempoHmmOptions) -> None:
         super().__init__(setup, options)
         self._chords = Chords(setup)
         self._lattice = build_lattice(self._chords, setup.pace, options.stay, options.steadiness)
         self._templates = learnt_templates(setup.lessons.get(self.name))
+        self._held = fundamental_templates() if options.observe == "specmurt" else self._templates
         self._reporter, self._timbre = Reporter(setup, self._chords), TimbreStudy(self._chords)
         self._forwards, self._backwards = new_states(options.delay + 2), new_states()
         self._odds = np.ones((options.delay + 2, WINDOW, 2), np.float32)
@@ -89,7 +96,7 @@ class TempoHmm(Follower):
 
     def follow(self, tick: Tick) -> Estimate:
         self._ticks += 1
-        cosines = self._score(tick.features["spectrum"], tick.features["rise"])
+        cosines = self._score(tick.features[self.options.observe], tick.features["rise"])
         self._step()
         sums = self._smooth()
         weights = sums[:, 0] / (sums[:, 0].sum() or 1)
@@ -121,9 +128,10 @@ class TempoHmm(Follower):
         if segment < len(self._lattice.chords):
             chord = self._chords.table[self._lattice.chords[segment]]
             notes = self._chords.members[chord["first"] : chord["stop"]]
-            rows = self._templates[(notes["pitch"] + self._key).clip(0, 127)] * notes["weight"][:, None]
-            fresh = rows[: chord["fresh"] - chord["first"]].sum(axis=0)
-            self._directions[:, segment % WINDOW] = unit_rows(np.array([rows.sum(axis=0), fresh - fresh.mean()]))
+            pitches = (notes["pitch"] + self._key).clip(0, 127)
+            held = notes["weight"] @ self._held[pitches]
+            fresh = self._templates[pitches[: chord["fresh"] - chord["first"]]].sum(axis=0)
+            self._directions[:, segment % WINDOW] = unit_rows(np.array([held, fresh - fresh.mean()]))
 
     def _score(self, spectrum: Samples, rise: Samples) -> Samples:
         """Eq. 1, as odds against "not started yet". Returns the spectrum's cosines."""

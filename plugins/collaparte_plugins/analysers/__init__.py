@@ -1,0 +1,1 @@
+"""Analysers: what does this whole recording hold?"""
