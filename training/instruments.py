@@ -7,13 +7,13 @@ from pathlib import Path
 import mido
 import numpy as np
 import soundfile
-from music import Played
 from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from collaparte import ANALYSIS_RATE as RATE
+from music import Played
 
 Wave = NDArray[np.float64]
 CONTROL_RATE = 500

@@ -26,6 +26,7 @@ _SINKING = -70  # cents by which the simulated singers end flat
 @dataclass(frozen=True)
 class Demo:
     title: str
+    microphone: Samples
     duet: Samples
     errors: NDArray[np.float64]  # of each accompaniment note, in seconds; infinite if it was not played
     files: list[Path]
@@ -76,7 +77,7 @@ def run_demo(chain: Chain, folder: Path, seed: int) -> Demo:
     onsets = np.unique([note.beat for note in score.notes_of(setup.solo)])
     truth = timing.time_at(onsets), onsets
     plot_tracking(files[2], score.title, results[0].estimates, truth, (intended, errors), "accompaniment's error")
-    return Demo(score.title, duet, errors, files)
+    return Demo(score.title, microphone, duet, errors, files)
 
 
 def _timing_errors(

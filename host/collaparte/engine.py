@@ -14,7 +14,7 @@ from collaparte.errors import InputError, PluginError, describe
 from collaparte.midi import MidiEvent, Sounding
 from collaparte.plugin import InputKind, Plugin, Setup
 from collaparte.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Samples, Tick
-from collaparte.transport import Transport
+from collaparte.transport import State, Transport
 
 _P = TypeVar("_P", bound=Plugin)
 _NO_SAMPLES = np.zeros((0, HOP), np.float32)
@@ -96,6 +96,10 @@ class Engine:
             and head.beat >= self.setup.score.end
             and not self._transport.loop
         )
+
+    @property
+    def state(self) -> State:
+        return self._transport.state
 
     @property
     def running(self) -> str:

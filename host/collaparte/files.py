@@ -10,6 +10,7 @@ from pathlib import Path
 from collaparte.errors import InputError
 
 PathLike = str | os.PathLike[str]
+MOST_TEXT_BYTES = 20_000_000
 
 
 def read_bytes(path: Path, size: int = -1) -> bytes:
@@ -30,16 +31,26 @@ def read_bytes(path: Path, size: int = -1) -> bytes:
     return data
 
 
+def read_whole(path: Path, most: int) -> bytes:
+    if len(data := read_bytes(path, most + 1)) > most:
+        raise InputError(f"{path} is larger than the limit of {most // 10**6} MB")
+    return data
+
+
+def marked_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark declares."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else None
+
+
 def read_text(path: Path) -> str:
     """UTF-8 text, or whichever Unicode encoding a byte-order mark declares, with plain line ends."""
-    data = read_bytes(path)
-    encoding = "utf-8-sig"
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
+    data = read_whole(path, MOST_TEXT_BYTES)
     try:
-        text = data.decode(encoding)
+        text = data.decode(marked_encoding(data) or "utf-8")
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import mido
 
 from collaparte.errors import InputError, describe
-from collaparte.files import read_bytes, replacing
+from collaparte.files import read_bytes, read_whole, replacing
 
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM = 0x80, 0x90, 0xB0, 0xC0
 SUSTAIN = 64
 DRUM_CHANNEL = 9
+MOST_MIDI_BYTES = 4_000_000
+_META, _NEEDED_META = 0xFF, (0x03, 0x06, 0x2F, 0x51, 0x58)  # track name, marker, end, tempo and meter
 _TICKS_PER_SECOND = 10_000
 
 
@@ -73,31 +75,64 @@ def is_midi_file(path: Path) -> bool:
 
 def open_midi(path: Path) -> Any:
     """A `mido.MidiFile` of type 0 or 1."""
-    data = read_bytes(path)
+    data = read_whole(path, MOST_MIDI_BYTES)
     if not data.startswith(b"MThd"):
         raise InputError(f"{path} is not a MIDI file")
     try:
-        midi = mido.MidiFile(file=io.BytesIO(_without_foreign_chunks(data)), clip=True)
-    except EOFError:
+        midi = mido.MidiFile(file=io.BytesIO(_only_what_we_use(data)), clip=True)
+    except (EOFError, IndexError):
         raise InputError(f"{path} is truncated: the MIDI data ends early") from None
     except Exception as error:  # mido raises many kinds for damaged data
         raise InputError(f"{path} is a damaged MIDI file ({describe(error)})") from None
-    if midi.type == 2:
-        raise InputError(f"{path} is a type 2 MIDI file, which holds separate pieces. Export one as type 0 or 1.")
+    if midi.type == 2:  # its tracks are played one after another
+        midi.type, midi.tracks = 1, [mido.MidiTrack(message for track in midi.tracks for message in track)]
     if midi.ticks_per_beat <= 0:
         raise InputError(f"{path} counts time in SMPTE frames, not in beats. Export it with a tempo.")
     return midi
 
 
-def _without_foreign_chunks(data: bytes) -> bytes:
-    """The standard says to skip chunks of unknown kinds; mido stops at them."""
+def _only_what_we_use(data: bytes) -> bytes:
+    """mido stops at foreign chunks, at running status after SysEx, and at odd values in events that we do not need."""
     kept, start = [], 0
     while start + 8 <= len(data):
-        end = start + 8 + int.from_bytes(data[start + 4 : start + 8])
-        if data[start : start + 4] in (b"MThd", b"MTrk"):
+        kind, end = data[start : start + 4], start + 8 + int.from_bytes(data[start + 4 : start + 8])
+        if kind == b"MTrk":
+            track = _plain_track(data, start + 8, end)
+            kept += [kind, len(track).to_bytes(4), track]
+        elif kind == b"MThd":
             kept.append(data[start:end])
         start = end
     return b"".join(kept)
+
+
+def _plain_track(data: bytes, place: int, end: int) -> bytes:
+    """Every event that is not needed becomes an empty text, which keeps its time."""
+    track, status = bytearray(), 0
+    while place < end:
+        _, event = _variable_length(data, place)
+        if data[event] in (_META, 0xF0, 0xF7):
+            size, body = _variable_length(data, event + 1 + (data[event] == _META))
+            is_needed = data[event] == _META and data[event + 1] in _NEEDED_META
+            track += data[place : body + size] if is_needed else data[place:event] + b"\xff\x01\0"
+            place = body + size
+        else:
+            status, body = (data[event], event + 1) if data[event] & 0x80 else (status, event)
+            following = body + (1 if status & 0xE0 == PROGRAM else 2)
+            track += data[place:following]
+            place = following
+    if place > len(data):
+        raise EOFError
+    return bytes(track)
+
+
+def _variable_length(data: bytes, place: int) -> tuple[int, int]:
+    """The number, and the place after it."""
+    value = 0
+    for at in range(place, place + 4):
+        value = value << 7 | data[at] & 0x7F
+        if not data[at] & 0x80:
+            return value, at + 1
+    raise ValueError("a number in it is longer than four bytes")
 
 
 def read_performance(path: Path) -> list[MidiEvent]:

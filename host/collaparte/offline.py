@@ -15,7 +15,7 @@ from collaparte.errors import InputError
 from collaparte.files import PathLike, check_output, replacing
 from collaparte.midi import MidiEvent, is_midi_file, read_performance, write_performance
 from collaparte.plugin import InputKind, Setup
-from collaparte.score.model import Score
+from collaparte.score.model import MOST_HOURS, Score
 from collaparte.setups import Parts, make_setup
 from collaparte.signals import Estimate, Samples
 
@@ -23,7 +23,6 @@ ChainSource = Chain | PathLike | Mapping[str, Any] | None
 MIDI_INPUT_RATE = 48_000
 MIDI_SUFFIXES, AUDIO_SUFFIXES = (".mid", ".midi"), (".wav", ".flac")
 STILL_SECONDS = 3  # after the input ends, the accompaniment is done once it has not moved for this long
-_MOST_MIDI_SECONDS = 24 * 3600
 
 
 class Performance:
@@ -36,8 +35,8 @@ class Performance:
         self.kind: InputKind = "audio" if self._recording else "midi"
         self.sample_rate = self._recording.sample_rate if self._recording else MIDI_INPUT_RATE
         self.channels = self._recording.channels if self._recording else 0
-        if self.events and self.events[-1].time > _MOST_MIDI_SECONDS:
-            raise InputError(f"{path} is longer than the limit of {_MOST_MIDI_SECONDS // 3600} hours")
+        if self.events and self.events[-1].time > MOST_HOURS * 3600:
+            raise InputError(f"{path} is longer than the limit of {MOST_HOURS} hours")
 
     def blocks(self) -> Iterator[tuple[Samples, list[MidiEvent]]]:
         if self._recording:

@@ -6,10 +6,22 @@ Stopping, holding, looping, muting and playing without listening are done here, 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from collaparte.commands import Command
 from collaparte.plugin import Follower, Plugin, Setup, TimingModel
 from collaparte.signals import TICK, Estimate, Onset, Playhead
+
+
+class State(NamedTuple):
+    """What the operator's commands have set."""
+
+    stopped: bool
+    held: bool
+    muted: bool
+    listening: bool
+    loop: tuple[float, float] | None
+    opening: float  # the beat at which the soloist is awaited
 
 
 class Transport:
@@ -32,6 +44,10 @@ class Transport:
         self._stand_in: Estimate | None = None  # speaks while the follower waits at a place that it was sent to
         self._alone_at: float | None = None  # the playhead's beat while not listening
         self._jump = self._looping_back = False
+
+    @property
+    def state(self) -> State:
+        return State(self.stopped, self.held is not None, self.muted, self.listening, self.loop, self.opening)
 
     def apply(self, command: Command) -> None:
         getattr(self, f"_{command.name}")(*command.values)

@@ -44,7 +44,7 @@ def test_notes_in_and_everything_out_on_two_objects_across_a_restart(tmp_path):
                 console.send(f"keys {note.pitch} 70")
                 time.sleep(0.5 if note.beat < 5 else 0.1)
             console.send("a hold", "a goto Z")
-            wait_for(lambda: "no\\ bar" in console.printed("status")[-1])
+            wait_for(lambda: any("no\\ bar" in line for line in console.printed("status")))
             process.kill()
         wait_for(lambda: connections(console, "status") == [1, 0])
         notes = [line.split() for line in console.printed("notes")]

@@ -6,12 +6,12 @@ from amateurs import pitch_at
 from collaparte import Output, Playhead, Setup
 from collaparte.simulation import Rubato, perform
 from collaparte_plugins.renderers.backing import Backing, BackingOptions
-from music import duet, make_score, microphone, rubato, steady, write_audio, write_score
+from music import duet, make_score, microphone, rubato, steady, tune, write_audio, write_score
 
 RATE = 44_100
 BASS = duet(0, 32).notes_of([2])
-SCORE = make_score([(n.beat, n.duration, n.pitch) for n in duet(0, 32).notes_of([1])],
-                   [(n.beat, 1, n.pitch + 12 + up) for n in BASS for up in ((0, 7, 16) if n.beat % 2 else (0,))])  # fmt: skip
+CHORDS = [(n.beat, 1, n.pitch + 12 + up) for n in BASS for up in ((0, 7, 16) if n.beat % 2 else (0,))]
+SCORE = make_score(tune(0, 32), CHORDS)
 
 
 @pytest.fixture(scope="module")

@@ -45,3 +45,17 @@ def test_meters_make_bars_and_markers_make_marks(tmp_path):
 def test_a_note_that_is_never_released_ends_with_its_track(tmp_path):
     score = save(tmp_path / "a.mid", [Message("note_on", note=60), *stroke(64, wait=100)])
     assert [(n.duration, n.pitch) for n in score.notes] == [(2, 60), (1, 64)]
+
+
+def test_the_tracks_of_type_2_follow_one_another(tmp_path):
+    assert [(n.beat, n.pitch) for n in save(tmp_path / "a.mid", stroke(60), stroke(62), type=2).notes] == [
+        (0, 60),
+        (1, 62),
+    ]
+
+
+def test_running_status_across_sysex_a_wrong_key_signature_and_a_foreign_chunk(tmp_path):
+    track = bytes.fromhex("00 ff5902 2000  00 903c40  64 f0 02 7ef7  00 3c00  00 3e40  64 3e00  00 ff2f00")
+    header = b"MThd" + bytes.fromhex("00000006 0000 0001 0064") + b"XFIH" + bytes.fromhex("00000001 00")
+    (tmp_path / "a.mid").write_bytes(header + b"MTrk" + len(track).to_bytes(4) + track)
+    assert [(n.beat, n.duration, n.pitch) for n in load_score(tmp_path / "a.mid").notes] == [(0, 1, 60), (1, 1, 62)]

@@ -2,15 +2,17 @@
 
 import signal
 import sys
-from argparse import BooleanOptionalAction, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import soundfile
 
-from collaparte.chain import load_chain
+from collaparte.chain import Chain, load_chain
 from collaparte.cli.arguments import (
     add_audio_options,
     add_command,
@@ -20,7 +22,9 @@ from collaparte.cli.arguments import (
     shared_options,
 )
 from collaparte.errors import InputError, PluginError
-from collaparte.live.drivers import DEFAULT_PORT, play
+from collaparte.live.drivers import DEFAULT_PORT, Audio, play
+from collaparte.live.host import Live
+from collaparte.signals import Samples
 
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
 
@@ -31,6 +35,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--out", metavar="FOLDER", type=Path, default=Path("collaparte-demo"))
     parser.add_argument("--seed", type=int, default=0, help="another number gives another rubato")
     parser.add_argument("--no-play", action="store_true", help="only write the files")
+    _add_console_options(parser)
 
     parser = add_command(commands, "run", run)
     parser.add_argument("config", metavar="CONFIG.toml", nargs="?", help="a chain file, which may name the score")
@@ -58,7 +63,16 @@ def add_commands(commands: Any) -> None:
     )
     parser.add_argument("--stay", action="store_true", help="at the end, wait at the start again (implied by --osc)")
     parser.add_argument("--attached", action="store_true", help="quit when standard input closes")
+    _add_console_options(parser)
     add_audio_options(parser)
+
+
+def _add_console_options(parser: ArgumentParser) -> None:
+    help = "serve the score and the controls to a browser (default port: %(const)s)"
+    parser.add_argument("--console", metavar="PORT", type=int, nargs="?", const=9880, help=help)
+    parser.add_argument(
+        "--console-host", metavar="ADDRESS", help="serve it to a tablet from this address, with a token"
+    )
 
 
 def demo(options: Namespace) -> None:
@@ -75,7 +89,9 @@ def demo(options: Namespace) -> None:
     print(f"{result.title}: {len(errors)} accompaniment notes.")
     print(f"Timing error: median {np.median(errors):.0f} ms; {shares}.")
     print(f"Wrote {', '.join(map(str, result.files))}", flush=True)
-    if not options.no_play:
+    if options.console is not None:
+        _demo_live(options, chain, result.microphone)
+    elif not options.no_play:
         try:
             play(result.duet, SAMPLE_RATE, lambda: print("Playing the duet. Ctrl-C stops it.", flush=True))
         except InputError as error:
@@ -84,38 +100,65 @@ def demo(options: Namespace) -> None:
             print()
 
 
+def _demo_live(options: Namespace, chain: Chain, microphone: Samples) -> None:
+    from collaparte.demo import SAMPLE_RATE
+
+    with TemporaryDirectory() as folder:
+        soundfile.write(take := Path(folder) / "soloist.wav", microphone, SAMPLE_RATE)
+        settings: dict[str, Any] = {"chain": chain, "input": take, "stay": True}
+        try:
+            live = Live(audio=Audio(system="none" if options.no_play else "auto"), **settings)
+        except InputError as error:
+            print(f"There will be no sound: {error}")
+            live = Live(audio=Audio(system="none"), **settings)
+    _perform(live, None, options, attached=False)
+
+
 def run(options: Namespace) -> None:
     """Accompany live."""
-    from collaparte.live.host import Live
-    from collaparte.live.osc import OscServer
-    from collaparte.live.terminal import Terminal
-
     if options.config and options.chain:
         raise InputError("give either CONFIG.toml or --chain, not both")
     settings = shared_options(options, playing=True) | {"chain": options.config or options.chain}
     settings |= {name: getattr(options, name) for name in ("input", "midi_in", "midi_out", "synth", "piano", "record")}
     if sys.stdout.isatty():
         print(f"Loading. {_FIRST_START}", flush=True)
+    port = (options.osc or "").rpartition(":")[2]
+    audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
+    stay = options.stay or bool(options.osc) or options.console is not None
+    live = Live(options.score, audio=audio, stay=stay, **settings)
+    if live.chain.input == "midi" and not (options.midi_in or options.input or options.osc):
+        live.close()
+        raise InputError("this chain follows MIDI: give --midi-in PORT, --input FILE or --osc")
+    _perform(live, options.osc, options, attached=options.attached)
+
+
+def _perform(live: Live, osc_address: str | None, options: Namespace, *, attached: bool) -> None:
+    from collaparte.console.link import ConsoleLink
+    from collaparte.live.osc import OscServer
+    from collaparte.live.terminal import Terminal
+
     with ExitStack() as stack:
-        port = (options.osc or "").rpartition(":")[2]
-        audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
-        live = Live(options.score, audio=audio, stay=options.stay or bool(options.osc), **settings)
         stack.callback(live.close)
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             if number := getattr(signal, name, None):
                 stack.callback(signal.signal, number, signal.signal(number, lambda *_: live.quit()))
-        osc = OscServer(live, options.osc) if options.osc else None
+        if options.console_host and options.console is None:
+            raise InputError("--console-host needs --console")
+        osc = OscServer(live, osc_address or "0") if osc_address or options.console is not None else None
         if osc:
             stack.callback(osc.close)
+        if osc and osc_address:
             print(f"OSC at {osc.address[0]}:{osc.address[1]}")
-        elif live.chain.input == "midi" and not (options.midi_in or options.input):
-            raise InputError("this chain follows MIDI: give --midi-in PORT, --input FILE or --osc")
+        if osc and options.console is not None:
+            console = ConsoleLink(live, osc.address, options.console_host, options.console)
+            stack.callback(console.close)
+            print(f"Console at {console.url}")
         stack.enter_context(live)
         parts = ", ".join(live.setup.score.parts[number - 1].name for number in live.setup.solo)
         print(f"{live.setup.score.title}. {live.driver.description}. Listening for {parts}.", flush=True)
         tell = osc.tell if osc else lambda _: None
         try:
-            Terminal(live, attached=options.attached).run(tell)
+            Terminal(live, attached=attached).run(tell)
         except (InputError, PluginError) as error:
             tell(str(error))
             raise

@@ -50,7 +50,7 @@ class Live:
     """Accompanies in real time. Use it in a `with` block: leaving that, for whatever reason, silences the instrument.
 
     `input` is an audio or MIDI file to play in place of the musicians. The synthesiser sounds unless there is a
-    `midi_out`, or if `synth` says so. With `stay`, the end of the piece leads back to its start.
+    `midi_out`, or if `synth` says so. With `stay`, the end of the piece leads back to its start, and the file's.
     """
 
     def __init__(
@@ -312,3 +312,5 @@ class Live:
                 self.quit()
             elif engine.finished:
                 engine.command("gotobeat", 0)
+                if self._file:
+                    self._file.rewind(engine.time)

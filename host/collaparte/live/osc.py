@@ -48,7 +48,7 @@ class OscServer:
             raise InputError(f"--osc: cannot listen at {address}: {error.strerror}") from None
         self._socket.setblocking(False)
         self.address: Address = self._socket.getsockname()
-        self._live, self._publisher = live, Publisher(self._socket)
+        self._live, self._publisher = live, Publisher(self._socket, lambda: live.status.levels)
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         live.observers.append(self._publisher.publish)

@@ -4,6 +4,7 @@ import socket
 import time
 import unicodedata
 from bisect import bisect_right
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -20,7 +21,7 @@ PREFIX = "/collaparte/"
 PROTOCOL_VERSION = 1
 LEASE = 5.0  # seconds for which one `subscribe` holds
 MOST_CLIENTS = 16
-_POSITION_EVERY = 0.0195
+_POSITION_EVERY, _STATE_EVERY = 0.0195, 0.1
 _MOST_VALUES = 700  # of a feature, so that a message fits Pd's buffer
 
 
@@ -34,10 +35,10 @@ class _Client:
 class Publisher:
     """`publish` runs on the audio thread, so the table of clients is replaced, never changed, and no send blocks."""
 
-    def __init__(self, link: socket.socket) -> None:
-        self._socket = link
+    def __init__(self, link: socket.socket, levels: Callable[[], Sequence[float]]) -> None:
+        self._socket, self._levels = link, levels
         self._clients: dict[Address, _Client] = {}
-        self._reported_at = 0.0
+        self._reported_at = self._stated_at = 0.0
         self._event = self._marks_passed = 0
 
     def subscribe(self, sender: Address, reply_to: Address, score: Score) -> None:
@@ -78,6 +79,15 @@ class Publisher:
             self._announce_places(engine, estimate)
         if result.estimates and abs(result.estimates[-1].time - self._reported_at) >= _POSITION_EVERY:
             self._report(engine, result.estimates[-1])
+        if self._clients and abs(engine.time - self._stated_at) >= _STATE_EVERY:
+            self._state(engine)
+
+    def _state(self, engine: Engine) -> None:
+        self._stated_at, state = engine.time, engine.state
+        switches = int(state.stopped), int(state.held), int(state.muted), int(state.listening)
+        self.broadcast("state", *switches, *map(float, (*(state.loop or (-1, -1)), state.opening)))
+        if levels := self._levels():
+            self.broadcast("levels", *levels)
 
     def _announce_places(self, engine: Engine, estimate: Estimate) -> None:
         """Events and marks that were passed quickly are still announced, but not those that were jumped over."""

@@ -18,14 +18,18 @@ class FileSource:
 
     def __init__(self, path: Path) -> None:
         self._recording = None if is_midi_file(path) else Recording(path)
-        self._events = deque([] if self._recording else read_performance(path))
+        self._all_events = [] if self._recording else read_performance(path)
         self.channels = self._recording.channels if self._recording else 0
         self._samples = np.zeros((0, self.channels), np.float32)
-        self._place = 0
+        self.rewind(0.0)
 
     def load(self, sample_rate: int) -> None:
         if self._recording:
             self._samples = resample(self._recording.read(), self._recording.sample_rate, sample_rate)
+
+    def rewind(self, now: float) -> None:
+        self._events = deque(MidiEvent(now + event.time, event.data) for event in self._all_events)
+        self._place = 0
 
     @property
     def ended(self) -> bool:

@@ -1,13 +1,15 @@
 """Choosing the reader for a score file."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from collaparte.errors import InputError
-from collaparte.files import PathLike, read_bytes
+from collaparte.files import PathLike, read_bytes, read_whole
 from collaparte.midi import is_midi_file
 from collaparte.score import cache
 from collaparte.score.midi_reader import read_midi_score
-from collaparte.score.model import Score
+from collaparte.score.model import MOST_HOURS, MOST_NOTES, Score
+from collaparte.score.musicxml_document import MOST_BYTES
 
 _NEEDS_EXPORT = {
     ".pdf": "a picture of a score. Scan it with a music recognition program, and export MusicXML",
@@ -27,8 +29,10 @@ def load_score(path: PathLike, *, remember: bool = True) -> Score:
         path = bundled
     score = read_midi_score(path) if is_midi_file(path) else _read_musicxml_cached(path, remember)
     if not score.notes:
-        raise InputError(f"{path} holds no pitched notes")
-    return score
+        raise InputError(f"{path} holds no pitched notes, only {'percussion' if score.drums else 'rests or signs'}")
+    if len(score.notes) > MOST_NOTES or not score.seconds_at(score.end) <= MOST_HOURS * 3600:
+        raise InputError(f"{path} is longer than the limit of {MOST_NOTES:,} notes or {MOST_HOURS} hours")
+    return replace(score, source=path.resolve())
 
 
 def bundled_scores() -> Path:
@@ -42,7 +46,7 @@ def _read_musicxml_cached(path: Path, remember: bool) -> Score:
         raise InputError(f"{path} is {_NEEDS_EXPORT[path.suffix.lower()]}.")
     if not read_bytes(path, 1024).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith((b"<", b"PK")):
         raise InputError(f"{path} is not a score: expected a MIDI or MusicXML file")
-    data = read_bytes(path)
+    data = read_whole(path, MOST_BYTES)
     entry = cache.entry_for(data, path.stem)
     if score := cache.recall(entry):
         return score

@@ -2,14 +2,15 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 
 from collaparte.errors import InputError, suggest
 
 DEFAULT_TEMPO = 120.0
-MOST_BARS = 100_000
+MOST_BARS, MOST_NOTES, MOST_HOURS = 100_000, 500_000, 24  # with repeats unfolded
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,6 +93,7 @@ class Score:
     marks: tuple[Mark, ...] = ()
     pedals: tuple[Pedal, ...] = ()
     drums: tuple[Note, ...] = ()  # General MIDI drum keys: played, never listened for
+    source: Path | None = field(default=None, compare=False)  # the file that it was read from
 
     @cached_property
     def end(self) -> float:

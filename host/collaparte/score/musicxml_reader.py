@@ -8,12 +8,25 @@ from xml.etree.ElementTree import Element
 
 from collaparte.errors import InputError, describe
 from collaparte.score.dynamics import Loudness
-from collaparte.score.model import Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange, in_order, tempo_changes
+from collaparte.score.model import (
+    MOST_NOTES,
+    Bar,
+    Fermata,
+    Mark,
+    Note,
+    Part,
+    Pedal,
+    Score,
+    TempoChange,
+    in_order,
+    tempo_changes,
+)
 from collaparte.score.musicxml_document import parse_document
 from collaparte.score.musicxml_markings import Kind, Marking, PrintedBar, read_markings
 from collaparte.score.musicxml_notes import PrintedNote, read_notes
 from collaparte.score.repeats import Signs, playing_order
 
+_MOST_PRINTED_NOTES, _MOST_PARTS, _MOST_STAVES = 200_000, 500, 32
 _Route = list[tuple[int, Fraction]]  # each printed bar's index and starting beat, in playing order
 
 
@@ -44,6 +57,12 @@ class _Instrument:
 
 def read_musicxml(data: bytes, fallback_title: str) -> Score:
     root = parse_document(data)
+    if sum(1 for _ in root.iter("note")) > _MOST_PRINTED_NOTES:
+        raise InputError(f"it has more than the limit of {_MOST_PRINTED_NOTES:,} printed notes")
+    if sum(1 for _ in root.iter("measure")) > _MOST_PRINTED_NOTES or len(root.findall("part")) > _MOST_PARTS:
+        raise InputError(
+            f"it has more than the limit of {_MOST_PARTS} parts or {_MOST_PRINTED_NOTES:,} bars in all parts"
+        )
     signs = [Signs() for _ in range(max((len(p.findall("measure")) for p in root.iterfind("part")), default=0))]
     try:
         instruments = list(_instruments(root, signs))
@@ -52,6 +71,9 @@ def read_musicxml(data: bytes, fallback_title: str) -> Score:
     _pair_coda_signs(signs)
     printed = [_common_bar(instruments, index) for index in range(len(signs))]
     order = playing_order(signs)
+    sizes = [sum(1 + len(i.notes[bar]) for i in instruments if bar < len(i.notes)) for bar in range(len(signs))]
+    if sum(sizes[bar] for bar in order) > MOST_NOTES:
+        raise InputError(f"its repeats unfold to more than the limit of {MOST_NOTES:,} notes")
     route = list(zip(order, accumulate((printed[i].length for i in order), initial=Fraction(0)), strict=False))
 
     parts: list[Part] = []
@@ -90,7 +112,11 @@ def _instruments(root: Element, signs: list[Signs]) -> Iterator[_Instrument]:
     for place, part in enumerate(parts):
         description = by_id.get(part.get("id"), described[place] if place < len(described) else Element("score-part"))
         notes = read_notes(part, description)
+        if any(note.duration < 0 or note.offset < 0 for bar in notes for note in bar):
+            raise ValueError("a duration is negative")
         staves = [int(e.text or 1) for e in part.iter("staves")] + [note.staff for bar in notes for note in bar]
+        if max(staves, default=1) > _MOST_STAVES:
+            raise ValueError(f"a part has more than {_MOST_STAVES} staves")
         program = min(max(int(description.findtext("midi-instrument/midi-program") or 1) - 1, 0), 127)
         name = _one_line(description.findtext("part-name"))
         yield _Instrument(name, program, max(staves, default=1), read_markings(part, signs), notes)

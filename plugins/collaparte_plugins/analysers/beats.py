@@ -29,7 +29,10 @@ def track_beats(strength: Samples) -> NDArray[np.int64] | None:
     pulse = (at(1) + at(2) + np.maximum(at(4), at(3)) + 0.5 * at(8) + 0.5 * np.maximum(at(1 / 2), at(1 / 3))) / 4
     if pulse.max() < _LEAST_PULSE + 2 / np.sqrt(len(smooth)):
         return None
-    period = _PERIODS[(pulse * np.exp(-0.5 * (np.log2(_PERIODS / _USUAL) / _SPREAD) ** 2)).argmax()]
+    # The pulse picks the period, and our habits of counting mostly pick its octave.
+    usualness = np.exp(-0.5 * (np.log2(_PERIODS / _USUAL) / _SPREAD) ** 2)
+    octaves = np.log2(_PERIODS / _PERIODS[(pulse * usualness**0.15).argmax()])
+    period = _PERIODS[(pulse * usualness * (np.abs(octaves - octaves.round()) < 0.02)).argmax()]
     return _best_beats(smooth, period)
 
 

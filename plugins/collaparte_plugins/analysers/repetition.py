@@ -1,5 +1,6 @@
 """A first reading of the form, from what repeats and where things change. The HSMM starts from it."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,19 @@ from collaparte_plugins.analysers.beat_features import Floats
 Integers = NDArray[np.int64]
 _FURTHEST = 800  # beats between a passage and its repetition
 _EDGE = 8  # beats on each side that a boundary is judged by
+_BARS = np.kron(np.hanning(9), [1, 0, 0, 0])[:-3]  # a comb over the same beat of nearby bars
 
 
 class Reading(NamedTuple):
     """Weights are in nats."""
 
-    timbre: float = 0.3  # its share in the likeness of two beats
+    timbre: float = 0.5  # its share in the likeness of two beats
     alike: float = 0.4  # the likeness at which a beat counts as repeated
-    repeat: float = 1.0  # for each repeated beat
+    repeat: float = 2.0  # for each repeated beat
     contrast: float = 2.0  # for each standard deviation of a boundary's change of timbre
     edges: float = 2.0  # the same, for repetitions that begin or end there
-    downbeat: float = 1.5
-    section: float = 0.0  # the cost of one more
-    same: float = 0.5  # the likeness at which two sections are one class
+    downbeat: float = 0.5
+    same: float = 0.6  # the likeness at which two sections are one class
 
 
 def standardised(values: Floats) -> Floats:
@@ -65,15 +66,12 @@ def boundary_odds(table: NDArray[np.float32], chroma: Floats | None, mfcc: Float
     return (0.1 * odds + (weights * odds[places]).sum(axis=0)) / (0.1 + weights.sum(axis=0))
 
 
-_BARS = np.kron(np.hanning(9), [1, 0, 0, 0])[:-3]
-
-
 def first_reading(
     rows: Floats, table: NDArray[np.float32], odds: Floats, lengths: Floats, classes: int, reading: Reading
 ) -> tuple[Integers, Integers]:
     """The sections' bounds, and their classes. `lengths` holds the log prior of each length in beats."""
-    bounds = _cut(table, odds - reading.section, lengths, reading.alike, reading.repeat)
-    spans = [rows[start:stop] for start, stop in zip(bounds[:-1], bounds[1:], strict=True)]
+    bounds = _cut(table, odds, lengths, reading.alike, reading.repeat)
+    spans = [rows[start:stop] for start, stop in pairwise(bounds)]
     likeness = np.array([[_section_likeness(one, other) for other in spans] for one in spans])
     labels, sizes = np.arange(len(spans)), np.ones(len(spans))
     np.fill_diagonal(likeness, -np.inf)

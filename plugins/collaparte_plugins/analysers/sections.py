@@ -24,8 +24,8 @@ _PIXELS = 800
 _COMMON_LENGTHS = {32: 0.40, 64: 0.10, 16: 0.10, 48: 0.04}
 _WHOLE_BARS, _HALF_BARS, _ANY_LENGTH = 0.30, 0.04, 0.02
 _MENDED = Priors(
-    chords=64, advance=30.0, chroma_mean=0.8, chroma_shape=400.0, chroma_spread=0.45, own_length=2.0,
-    chroma_weight=0.3, mfcc_weight=0.15, boundary_weight=1.0, duration_weight=2.0,
+    chords=64, advance=30.0, chroma_mean=0.8, chroma_shape=400.0, chroma_spread=0.45, own_length=8.0,
+    chroma_weight=0.4, mfcc_weight=0.25, boundary_weight=1.0, duration_weight=2.0,
 )  # fmt: skip
 
 

@@ -20,8 +20,8 @@ from collaparte_plugins.features.wavelet import Wavelet
 WEIGHTS = Path(__file__).with_name("onsets.npz")
 _NEVER = -1e4
 _PEAK = 0.2  # of the loudest fundamental lately: the paper's threshold
-_SWITCH = 7.0  # the paper's HMM: the cost of a note, in ticks that disagree with it
-_PLAIN_LAG = 4  # ticks from a note's start until its peak passes the threshold
+_SWITCH = 9.0  # the paper's HMM: the cost of a note, in ticks that disagree with it
+_PLAIN_LAG = 5  # ticks from a note's start until its peak passes the threshold
 _SHORTEST = 5  # ticks
 _QUIETEST = 1e-6
 _COLUMNS = 1600  # of a picture

@@ -3,7 +3,7 @@
     "fileversion": 1,
     "appversion": {"major": 8, "minor": 5, "revision": 0, "architecture": "x64", "modernui": 1},
     "classnamespace": "box",
-    "rect": [60, 60, 860, 620],
+    "rect": [60, 60, 920, 620],
     "boxes": [
       {"box": {"id": "comment-0", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 10, 600, 20], "text": "collaparte: follow a player through a score, and get the accompaniment"}},
       {"box": {"id": "comment-1", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 55, 600, 20], "text": "1. Start a host that follows notes. The very first start takes up to a minute."}},
@@ -47,8 +47,10 @@
       {"box": {"id": "comment-39", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [235, 484, 60, 20], "text": "mark"}},
       {"box": {"id": "bar", "maxclass": "message", "numinlets": 2, "numoutlets": 1, "patching_rect": [440, 460, 80, 22], "outlettype": [""]}},
       {"box": {"id": "comment-41", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [440, 484, 80, 20], "text": "bar, count"}},
-      {"box": {"id": "status", "maxclass": "newobj", "numinlets": 1, "numoutlets": 0, "patching_rect": [745, 460, 115.0, 22], "text": "print collaparte"}},
-      {"box": {"id": "comment-43", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 570, 600, 20], "text": "See also: the example follow-and-fire.maxpat"}}
+      {"box": {"id": "status", "maxclass": "newobj", "numinlets": 3, "numoutlets": 3, "patching_rect": [745, 460, 146.0, 22], "text": "route connected error", "outlettype": ["", "", ""]}},
+      {"box": {"id": "connected", "maxclass": "toggle", "numinlets": 1, "numoutlets": 1, "patching_rect": [745, 495, 24, 24], "outlettype": [""]}},
+      {"box": {"id": "errors", "maxclass": "newobj", "numinlets": 1, "numoutlets": 0, "patching_rect": [790, 495, 47.0, 22], "text": "print"}},
+      {"box": {"id": "comment-45", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 570, 600, 20], "text": "See also: the example follow-and-fire.maxpat"}}
     ],
     "lines": [
       {"patchline": {"source": ["launch", 0], "destination": ["script", 0]}},
@@ -83,7 +85,9 @@
       {"patchline": {"source": ["collaparte", 4], "destination": ["bar", 1]}},
       {"patchline": {"source": ["collaparte", 5], "destination": ["tempo", 0]}},
       {"patchline": {"source": ["collaparte", 6], "destination": ["confidence", 0]}},
-      {"patchline": {"source": ["collaparte", 7], "destination": ["status", 0]}}
+      {"patchline": {"source": ["collaparte", 7], "destination": ["status", 0]}},
+      {"patchline": {"source": ["status", 0], "destination": ["connected", 0]}},
+      {"patchline": {"source": ["status", 1], "destination": ["errors", 0]}}
     ]
   }
 }
