@@ -34,6 +34,9 @@ def follow_figures(
         firsts = np.flatnonzero(times <= max(times[-1] - _STRETCH, times[0]))
         worst = max(np.median(distances[i : times.searchsorted(times[i] + _STRETCH)]) for i in firsts)
         figures["tracked"] = 100.0 * bool(worst <= _ASTRAY)
+        during = (clock >= times[0]) & (clock <= times[-1])
+        same = (beats - _SLACK).searchsorted(trace[1:][during]) == times.searchsorted(clock[during], "right")
+        figures["on_note"] = 100 * float(same.mean()) if during.any() else 0.0
     return figures, errors
 
 

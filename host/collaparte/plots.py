@@ -89,7 +89,9 @@ def plot_analysis(path: Path, title: str, found: Analysis) -> None:
         result.barh(pitches, ends - starts, 0.9, starts, color=[(OURS, 0.25 + v / 170) for v in velocities])
         for axes in figure.axes:
             axes.set_ylim(pitches.min() - 4, pitches.max() + 20)
-    result.set(**({"yticks": []} if found.sections else {"ylabel": "Notes (MIDI pitch)"}))
+        result.set_ylabel("Notes (MIDI pitch)")
+    else:
+        result.set_yticks([])
     figure.axes[-1].set(xlabel="seconds", xlim=(0, found.seconds))
     save(figure, path)
 

@@ -91,9 +91,9 @@ class Registry:
 
 
 def _register(kind: Kind, named: dict[str, type[Plugin]], plugin: Any) -> None:
-    if not (isinstance(plugin, type) and issubclass(plugin, kind.base)):
+    if kind.base not in getattr(plugin, "__mro__", ()):
         raise TypeError(f"{plugin!r} is not a subclass of {kind.base.__name__}")
-    if inspect.isabstract(plugin):
+    if plugin.__abstractmethods__:
         raise TypeError(f"{plugin.__name__} must define {', '.join(sorted(plugin.__abstractmethods__))}")
     for attribute in {"name", "provides", "output", "finds"} & {*inspect.get_annotations(kind.base), "name"}:
         if not hasattr(plugin, attribute):

@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from collaparte.engine import Engine
+from collaparte.midi import MidiEvent
 from collaparte.plugin import Renderer, Setup
 from collaparte.registry import Registry
 from collaparte.score.model import Score
@@ -83,3 +85,18 @@ def perform(
         )
         player.render(playhead, Output([], audio[tick_end(tick, sample_rate) : tick_end(tick + 1, sample_rate)]))
     return audio
+
+
+def play_in_a_room(
+    engine: Engine, soloist: Samples, gain: float, *, tail: float = 4
+) -> tuple[list[MidiEvent], Samples]:
+    """The microphone also hears the accompaniment, one tick later and at this gain. Returns its messages and sound."""
+    rate, events = engine.setup.sample_rate, []
+    heard = np.pad(soloist, ((0, round(tail * rate)), (0, 0)))
+    sounds = [np.zeros((size := rate // TICKS_PER_SECOND, 1), np.float32)]
+    engine.reset()
+    for start in range(0, len(heard) - size, size):
+        result = engine.process(heard[start : start + size] + np.float32(gain) * sounds[-1])
+        events += result.midi
+        sounds.append(result.audio.mean(axis=1, keepdims=True))
+    return events, np.concatenate(sounds)

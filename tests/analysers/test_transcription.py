@@ -15,18 +15,14 @@ def f1(notes, score, timing):
     return 200 * result["50ms"] / (100 + result["notes_pct"])
 
 
-def test_the_fitted_pattern_leaves_less_of_the_overtones_than_a_fixed_one():
+def test_specmurt_fits_the_pattern_and_takes_out_the_overtones():
     heights, time = [1, 0.62, 0.1, 0.3], np.arange(RATE) / RATE
     chord = sum(h * np.sin(2 * np.pi * n * hertz * time) for hertz in (440, 554.4) for n, h in enumerate(heights, 1))
-    leftovers = []
-    for iterations in (0, 1):
-        engine = engine_for(
-            SCORE, {"extends": "specmurt", "features": ["wavelet", {"name": "specmurt", "iterations": iterations}]}
-        )
-        engine.process(0.1 * chord[:, None].astype(np.float32))
-        leftovers.append(engine.features["specmurt"][3 * (81 - 21)] / engine.features["specmurt"][3 * (69 - 21)])
+    engine = engine_for(SCORE, "specmurt")
+    engine.process(0.1 * chord[:, None].astype(np.float32))
     assert engine.features["pattern"][:3] == pytest.approx(heights[1:], abs=0.12)
-    assert leftovers[1] < min(0.6 * leftovers[0], 0.1)
+    kept = (engine.features["specmurt"] / engine.features["spectrum"])[3 * (np.array([69, 73, 81, 85]) - 21)]
+    assert kept == pytest.approx([1, 1, 0, 0], abs=0.25)
 
 
 def test_a_follower_can_hear_it():

@@ -17,7 +17,9 @@ def trace(beat_at):
 def test_a_late_trace():
     figures, errors = follow_figures(trace(lambda t: t - 1.08), TIMES, BEATS, NO_JUMPS)
     assert errors == pytest.approx(0.08)
-    assert figures == pytest.approx({"50ms": 0, "100ms": 100, "300ms": 100, "median_ms": 80, "tracked": 100})
+    assert figures == pytest.approx(
+        {"50ms": 0, "100ms": 100, "300ms": 100, "median_ms": 80, "tracked": 100, "on_note": 92}, abs=0.2
+    )
 
 
 def test_a_trace_that_never_starts_misses_everything():

@@ -92,7 +92,8 @@ def test_random_scores_are_read_note_for_note(tmp_path, seed):
         for name, length in [entry for bar in section for entry in bar] * times:
             expected += [(at, length, {"C4": 60, "E4": 64, "F#5": 78}[name])] if name != "rest" else []
             at += length
-    assert rows(score := read(tmp_path, bars)) == expected
+    score = read(tmp_path, bars)
+    assert rows(score) == expected
     check_model(score)
 
 

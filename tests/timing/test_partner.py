@@ -7,9 +7,8 @@ import pytest
 
 from collaparte import Fermata, MidiEvent
 from collaparte.metrics import accompaniment_figures
-from collaparte.simulation import Rubato
+from collaparte.simulation import Rubato, play_in_a_room
 from music import (
-    RATE,
     Stage,
     duet,
     engine_for,
@@ -129,12 +128,7 @@ def test_a_wrong_latency_does_not_make_the_tempo_run_away(wrong_by):
 def in_a_room(score, soloist, *, leak):
     """The microphone hears the accompaniment too, `leak` times as loud as the soloist."""
     level = leak * soloist.std() / microphone(score, steady(score), parts=(2,)).std()
-    engine = engine_for(score, {"timing": {"dynamics": 0}}, outputs=("midi", "audio"), latency=0.01)
-    events, echo = [], np.zeros((RATE // 100, 1), np.float32)
-    for block in np.pad(soloist, ((0, 8 * RATE), (0, 0)))[: (len(soloist) // RATE + 7) * RATE].reshape(-1, *echo.shape):
-        result = engine.process(block + np.float32(level) * echo)
-        events, echo = events + result.midi, result.audio.mean(axis=1, keepdims=True)
-    return events
+    return play_in_a_room(engine_for(score, outputs=("midi", "audio")), soloist, level, tail=7)[0]
 
 
 @pytest.mark.parametrize("program", [0, 40])

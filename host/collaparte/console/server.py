@@ -6,7 +6,6 @@ On loopback it answers only to loopback names, so that no other site's name can 
 request needs the token. A command must come as JSON from the page's own origin, which no other page can forge.
 """
 
-import ipaddress
 import json
 import pickle
 import secrets
@@ -36,9 +35,8 @@ class Console(ThreadingHTTPServer):
     def __init__(self, host: str, port: int, remote: Remote, piece: Piece) -> None:
         super().__init__((host, port), _Handler)
         self.remote, self.piece = remote, piece
-        address = ipaddress.ip_address(self.server_address[0])
-        self.token = None if address.is_loopback and host == "127.0.0.1" else secrets.token_urlsafe(12)
-        name = socket.gethostname() if address.is_unspecified else host
+        self.token = None if host == "127.0.0.1" else secrets.token_urlsafe(12)
+        name = socket.gethostname() if host == "0.0.0.0" else host
         self.url = f"http://{name}:{self.server_port}/" + (f"?token={self.token}" if self.token else "")
 
 

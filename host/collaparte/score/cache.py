@@ -33,7 +33,7 @@ def entry_for(data: bytes, name: str) -> Path:
 def recall(entry: Path) -> Score | None:
     try:
         stored = json.loads(entry.read_bytes())
-        tables = {
+        tables: dict[str, Any] = {
             name: tuple(kind(*(tuple(v) if isinstance(v, list) else v for v in row)) for row in stored[name])
             for name, kind in _TABLES.items()
         }

@@ -59,7 +59,7 @@ class Sections(Analyser):
         times, order = [0.0, *heard.times[bounds[1:-1]].tolist(), recording.seconds], list(dict.fromkeys(classes))
         return Analysis(
             seconds=recording.seconds,
-            sections=[Section(*times[i : i + 2], ascii_uppercase[order.index(z)]) for i, z in enumerate(classes)],
+            sections=[Section(times[i], times[i + 1], ascii_uppercase[order.index(z)]) for i, z in enumerate(classes)],
             tempo=60 / float(np.median(np.diff(heard.times))) if heard.steady else None,
             images=[self._self_similarity(heard, recording.seconds)],
         )

@@ -52,7 +52,7 @@ def measure_pitches(frames: Samples, rows: Samples) -> None:
             earlier, total = frame[SPAN - WINDOW - lag : SPAN - lag], np.float32(0)
             for i in range(WINDOW):
                 total += (newest[i] - earlier[i]) ** 2
-            running += total
+            running += float(total)
             differences[lag], relative[lag] = total, (total + 1e-30) * lag / running
         period, good_enough = _SHORTEST, relative[_SHORTEST:_LONGEST].min() + _SLACK
         while period < _LONGEST and (relative[period] > good_enough or relative[period + 1] < relative[period]):

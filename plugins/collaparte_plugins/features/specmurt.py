@@ -15,7 +15,7 @@ _RANKS = np.arange(2, 11)
 _OFFSETS = np.round(12 * BINS_PER_SEMITONE * np.log2(_RANKS)).astype(np.int64)
 _STRETCHED = 5  # from this partial up, a stiff string's may lie one bin higher
 _REGULARISER = 0.05
-_THRESHOLD, _STEEPNESS = 0.12, 40.0  # β and α of eq. 5, for a spectrum whose peak is 1
+_THRESHOLD, _STEEPNESS = 0.18, 60.0  # β and α of eq. 5, for a spectrum whose peak is 1
 _MEMORY = 0.9  # of the normal equations, from one fit to the next
 _PRIOR = 0.3  # the pull toward the opening pattern, in frames of one clear note
 
@@ -64,7 +64,7 @@ class Specmurt(FeatureExtractor):
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _divide(
-    transform: NDArray[np.complex64], heights: NDArray[np.float64], shifts: NDArray[np.complex128]
+    transform: NDArray[np.complexfloating], heights: NDArray[np.float64], shifts: NDArray[np.complex128]
 ) -> NDArray[np.complex128]:
     """Eq. 3, regularised, since the pattern's transform comes near zero."""
     pattern = np.ones(len(transform), np.complex128)

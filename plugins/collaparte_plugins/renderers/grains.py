@@ -45,7 +45,7 @@ def _overlap_add(
     while due < len(out):
         share, source = due / len(out), place + due * speed
         gain, step = gains[0] + share * (gains[1] - gains[0]), wanted[0] + share * (wanted[1] - wanted[0])
-        nearest = min(np.searchsorted(marks, source), len(marks) - 1)
+        nearest = min(int(np.searchsorted(marks, source)), len(marks) - 1)
         nearest -= nearest > 0 and source - marks[nearest - 1] < marks[nearest] - source
         if abs(marks[nearest] - source) < periods[nearest]:
             source, half = marks[nearest], min(periods[nearest], lag)

@@ -40,7 +40,7 @@ def align_take(voice: Voice, score: Score, notes: Sequence[Note]) -> Alignment:
     # The key may drift, and the tempo is the take's own.
     errors = _wrapped(sung - np.repeat(pitches, np.diff(rough)) - key)
     usable = voiced & np.repeat(is_note, np.diff(rough)) & (np.abs(errors) < 1.2)
-    key_by_frame = key + _smoothed(errors * usable, 400) / (_smoothed(usable * 1.0, 400) + 0.02)
+    key_by_frame = key + _smoothed(errors * usable, 400) / (_smoothed(usable.astype(float), 400) + 0.02)
     pace = np.log(np.diff(rough).clip(1) * TICK / seconds)
     local = np.array(
         [np.median(pace[max(i - 12, 0) : i + 13][is_note[max(i - 12, 0) : i + 13]]) for i in range(len(pace))]

@@ -46,7 +46,7 @@ def recorded_voice(path: Path, sample_rate: int) -> Voice:
 
 def synthetic_voice(pitch: float, sample_rate: int) -> Voice:
     """One second of a steady vowel."""
-    period = round(sample_rate / hertz(pitch))
+    period = round(sample_rate / float(hertz(pitch)))
     frequencies = np.fft.rfftfreq(period, 1 / sample_rate)
     spectrum = 0.35 / (1 + (frequencies / 450) ** 2) + 0j  # the glottis's own low partials
     for centre, width, height in _FORMANTS:

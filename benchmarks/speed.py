@@ -1,0 +1,114 @@
+"""Speed and memory on generated music: python benchmarks/speed.py [blocks scaling memory start analysis]
+
+Linux only. Machines differ and are noisy, so compare figures from one run.
+"""
+
+import os
+import resource
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import soundfile
+from material import as_midi, long_score
+
+from collaparte import Engine, Samples, Score, Setup, load_chain
+from collaparte.midi import write_performance
+from collaparte.simulation import perform, rubato
+
+RATE, BLOCK = 48_000, 512
+COMMAND = [sys.executable, "-m", "collaparte"]
+
+
+def opening(score: Score, part: int, seconds: float, renderer: str = "synth", seed: int = 0) -> Samples:
+    start = replace(score, notes=tuple(note for note in score.notes if note.end <= score.beat_at(seconds)))
+    return perform(start, [part], rubato(start, seed=seed), sample_rate=RATE, renderer=renderer)[:, :1].copy()
+
+
+def block_times(engine: Engine, audio: Samples) -> Samples:
+    """As shares of a block's length."""
+    times = [time.perf_counter()]
+    for start in range(0, len(audio) - BLOCK, BLOCK):
+        engine.process(audio[start : start + BLOCK])
+        times.append(time.perf_counter())
+    return np.diff(times).astype(np.float32) * RATE / BLOCK
+
+
+def blocks(folder: Path) -> None:
+    score = long_score(3000)
+    times = block_times(Engine(Setup(score=score, solo=(1,)), load_chain()), opening(score, 1, 120))
+    print(f"Default chain with the synthesiser: the 99th percentile takes {np.percentile(times, 99):.0%} of a block")
+    score = long_score(200, 6, thickness=1)
+    soundfile.write(folder / "take.wav", opening(score, 6, 100, "psola", seed=1), RATE)
+    setup = Setup(score=score, solo=(1, 2, 3, 4, 5), channels=5, voice=folder / "take.wav")
+    singers = np.hstack([opening(score, part, 100, "psola") for part in setup.solo])
+    times = block_times(Engine(setup, load_chain("acappella")), singers)
+    print(f"Five microphones and the voice: the 99th percentile takes {np.percentile(times, 99):.0%} of a block")
+
+
+def scaling(_: Path) -> None:
+    means = []
+    for score in (long_score(3000), long_score(30_000)):
+        engine = Engine(Setup(score=score, solo=(1,)), load_chain(), outputs=())
+        means.append(block_times(engine, opening(score, 1, 60)).mean())
+    print(f"From 3,000 to 30,000 chords, the time for each frame grows {means[1] / means[0]:.2f} times")
+
+
+def memory(_: Path) -> None:
+    score, sizes = long_score(30_000), []
+    engine, minute = Engine(Setup(score=score, solo=(1,)), load_chain()), opening(score, 1, 60)[: 60 * RATE]
+    for _minute in range(60):
+        block_times(engine, minute)
+        sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6)
+    print(f"Memory with 30,000 chords: {sizes[4]:.0f} MB after five minutes, {sizes[-1]:.0f} MB after an hour")
+
+
+def start(folder: Path) -> None:
+    write_performance(folder / "score.mid", as_midi(long_score(3000)))
+    soundfile.write(folder / "input.wav", np.zeros(RATE), RATE)
+    command = [*COMMAND, "run", "--score", "score.mid", "--input", "input.wav", "--audio", "none"]
+    for _ in range(2):
+        began = time.perf_counter()
+        with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
+            assert process.stdout and b"Listening" in process.stdout.readline()
+            seconds = time.perf_counter() - began
+            process.terminate()
+    print(f"A second start on 3,000 chords is listening after {seconds:.1f} s")
+
+
+def analysis(folder: Path) -> None:
+    audio = opening(long_score(3000), 1, 240)
+    for name, repeats in (("short", 1), ("long", 10)):
+        with soundfile.SoundFile(folder / f"{name}.flac", "w", RATE, 1) as file:
+            for _ in range(repeats):
+                file.write(audio)
+    del audio
+    for verb in ("transcribe", "structure"):
+        _, short, long = (
+            usage([*COMMAND, verb, f"{n}.flac", "--out", "out"], folder) for n in ("short", "short", "long")
+        )
+        print(f"{verb}: 40 minutes take {long[0] / short[0]:.1f} times as long as 4, in {long[1]:.0f} MB")
+
+
+def usage(command: list[str], folder: Path) -> tuple[float, float]:
+    """CPU seconds, and peak megabytes."""
+    _, status, used = os.wait4(subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL).pid, 0)
+    assert not status
+    return used.ru_utime + used.ru_stime, used.ru_maxrss / 1000
+
+
+if __name__ == "__main__":
+    known: dict[str, Callable[[Path], None]] = {f.__name__: f for f in (blocks, scaling, memory, start, analysis)}
+    if len(sys.argv) == 2:
+        with TemporaryDirectory() as scratch:
+            known[sys.argv[1]](Path(scratch))
+    else:  # each in a process of its own, so that none inherits another's memory
+        for benchmark in sys.argv[1:] or known:
+            subprocess.run([sys.executable, __file__, benchmark], check=True)
