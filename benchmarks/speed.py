@@ -38,7 +38,7 @@ def block_times(engine: Engine, audio: Samples) -> Samples:
     for start in range(0, len(audio) - BLOCK, BLOCK):
         engine.process(audio[start : start + BLOCK])
         times.append(time.perf_counter())
-    return np.diff(times).astype(np.float32) * RATE / BLOCK
+    return (np.diff(times) * RATE / BLOCK).astype(np.float32)
 
 
 def blocks(folder: Path) -> None:

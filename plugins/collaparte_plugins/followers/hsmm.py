@@ -106,7 +106,7 @@ class Hsmm(Follower):
         self._ticks += 1
         self._retune(round(tick.features["tuning"].item() / CENTS_PER_BIN))
         spectrum, expected = tick.features["spectrum"], self._expected
-        notes, kept = self._own_sound.without(tick.played, tick.features["notes"])
+        notes, kept = self._own_sound.without(tick.played, tick.features["notes"], spectrum)
         activity = weigh(notes, spectrum, kept, self._bins_off, expected.templates, self.hearing, self._evidence)
         _advance(
             self._beam, self.options.beam, self._opening, _CUED_START * (self._ticks < self._cued_until),

@@ -26,19 +26,23 @@ from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
 _START, _CUED_START = 1e-5, 0.03  # the chance, each tick, that a waiting player begins
 _BEHIND = 8  # segments kept behind the present one
 _NOT_BEGUN = 0.3  # the cosine that any sound earns for "not started yet"
-_NO_RISE = 0.2  # the cosine with a chord's new notes at which a rise says nothing
-_RISE_FLOOR = 0.3  # of the spectrum's length: a smaller rise has no direction worth scoring
+_NO_RISE = 0.18  # the cosine with a chord's new notes at which a rise says nothing
+_RISE_FLOOR = 0.12  # of the spectrum's length: a smaller rise has no direction worth scoring
+_THRESHOLD = 0.3  # the chance at which a segment counts as begun
 _CUE_TICKS = 100
 
 
 @dataclass(frozen=True)
 class TempoHmmOptions:
-    delay: int = option(2, "ticks of later sound that a decision waits for", minimum=0, maximum=10)
+    delay: int = option(1, "ticks of later sound that a decision waits for", minimum=0, maximum=10)
+    foresight: int = option(
+        1, "ticks by which the decision is carried forward, beyond its delay", minimum=0, maximum=20
+    )
     observe: Literal["spectrum", "specmurt"] = option("spectrum", "which feature is compared with the chords")
-    spectrum: float = option(2.0, "κ, the precision of the spectrum's direction", minimum=0, maximum=20)
-    rise: float = option(8.0, "κ, the precision of the rise's direction", minimum=0, maximum=20)
+    spectrum: float = option(4.0, "κ, the precision of the spectrum's direction", minimum=0, maximum=20)
+    rise: float = option(16.0, "κ, the precision of the rise's direction", minimum=0, maximum=30)
     stay: float = option(0.2, "p, the chance of staying in a state for another tick", minimum=0.01, maximum=0.5)
-    steadiness: float = option(7.0, "λ, how firmly a segment keeps the last one's tempo", minimum=0, maximum=100)
+    steadiness: float = option(8.0, "λ, how firmly a segment keeps the last one's tempo", minimum=0, maximum=100)
 
 
 class TempoHmm(Follower):
@@ -99,14 +103,14 @@ class TempoHmm(Follower):
         cosines = self._score(tick.features[self.options.observe], tick.features["rise"])
         self._step()
         sums = self._smooth()
-        weights = sums[:, 0] / (sums[:, 0].sum() or 1)
+        weights = sums[:, 3] / (sums[:, 0].sum() or 1)
         if self._waiting > 0.5 or not weights.any():
             return self._reporter.report(tick.time, NOWHERE, None, self._pace + math.log(self.setup.pace))
-        place = int(weights.cumsum().searchsorted(0.5))
+        place = int(weights.cumsum().searchsorted(1 - _THRESHOLD))
         segment, lattice = self._first + place, self._lattice
         self._pace = sums[:, 2].sum() / sums[:, 0].sum()
         began = None
-        if lattice.opens[segment]:
+        if lattice.opens[segment] and sums[place, 0] > 0.3 * sums[:, 0].sum():
             began = (
                 tick.time
                 - (sums[place, 1] / sums[place, 0] / (1 - lattice.stay[segment]) + self.options.delay + 1) * TICK
@@ -167,4 +171,4 @@ class TempoHmm(Follower):
             odds = self._odds[(self._ticks - age) % len(self._odds)]
             backward(self._backwards, self._first, odds / odds.max(), self._lattice)
         then = self._forwards[(self._ticks - self.options.delay) % len(self._odds)]
-        return marginals(then, self._backwards, self._first, self._lattice)
+        return marginals(then, self._backwards, self._first, self.options.delay + self.options.foresight, self._lattice)

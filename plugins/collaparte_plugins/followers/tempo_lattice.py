@@ -99,17 +99,22 @@ def backward(later: Samples, first: int, odds: Samples, lattice: Lattice) -> Non
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def marginals(forwards: Samples, backwards: Samples, first: int, lattice: Lattice) -> NDArray[np.float64]:
-    """For each segment from `first`: its posterior weight, and the weighted sums of l and of the pace."""
-    sums = np.zeros((WINDOW, 3))
+def marginals(forwards: Samples, backwards: Samples, first: int, ahead: int, lattice: Lattice) -> NDArray[np.float64]:
+    """For each segment from `first`: its weight, the weighted sums of l and of pace, and its weight `ahead` ticks on."""
+    sums = np.zeros((WINDOW + 1, 4))
     for segment in range(first, min(first + WINDOW, len(lattice.chords))):
         alpha, beta, row = forwards[segment % WINDOW], backwards[segment % WINDOW], sums[segment - first]
-        for tick in range(lengths_of(lattice.seconds[segment])[-1]):
-            weight = pace = 0.0
+        lengths = lengths_of(lattice.seconds[segment])
+        for tick in range(lengths[-1]):
+            weight = pace = leaving = 0.0
             for k in range(len(PACES)):
                 weight += alpha[tick, k] * beta[tick, k]
                 pace += alpha[tick, k] * beta[tick, k] * PACES[k]
+                leaving += alpha[tick, k] * beta[tick, k] * (tick + ahead >= lengths[k])
+            leaving *= segment + 1 < min(first + WINDOW, len(lattice.chords))
+            row[3] += weight - leaving
+            sums[segment - first + 1, 3] += leaving
             row[0] += weight
             row[1] += weight * tick
             row[2] += pace
-    return sums
+    return sums[:WINDOW]

@@ -16,6 +16,7 @@ from collaparte_plugins.timing.timeline import Timeline
 _STEP = 0.05  # seconds to which β and γ apply
 _LONGEST_CATCH_UP = 1.5  # written seconds: further behind than this, notes are left out instead of rushed
 _LONGEST_HOLD = 6.0  # seconds beyond a fermata's usual length: a piano's note never quite ends
+_LONGEST_WAIT = 0.8  # seconds: after a longer one, going on alone would only add a stray note
 _SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 
@@ -212,8 +213,5 @@ class Coupled(TimingModel):
         """Waiting costs the latency on every note, so it pays only while the soloist is hard to predict."""
         worth = min(max(2 - (self.setup.latency + 0.02) / min(self._error, 0.05), 0.0), 1.0)
         held = (self._timeline.places[onset] - self._timeline.places[onset - 1]) * self._soloist.basic_pace
-        return (
-            2 * gamma * worth * (self.manner.patience * self._error + self.manner.holding * held)
-            if worth
-            else -math.inf
-        )
+        patience = 2 * gamma * worth * (self.manner.patience * self._error + self.manner.holding * held)
+        return -math.inf if not worth else math.inf if patience > _LONGEST_WAIT else patience
