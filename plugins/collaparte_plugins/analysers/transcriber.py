@@ -56,7 +56,7 @@ class Transcriber(Analyser):
             recent = np.maximum(recent / _rising(len(recent)), _QUIETEST)[1:, None]
             levels[:, span], loudest = 20 * np.log10(strengths.T + 1e-12), float(recent[-1, 0])
             if self.options.onsets:
-                holds[:, span] = (chunk.sounding[: len(strengths)] + 3 * np.minimum(strengths / recent, 0.1) - 0.3).T
+                holds[:, span] = (chunk.sounding[: len(strengths)] + 3 * np.minimum(strengths / recent, 0.1) - 0.45).T
                 starts[chunk.keys, chunk.ticks.clip(0, size - 1)] = _judge(chunk, layers) + self.options.sensitivity
             else:
                 threshold = _PEAK * 1.4**-self.options.sensitivity

@@ -27,7 +27,7 @@ class SpecmurtOptions:
 
 
 class Specmurt(FeatureExtractor):
-    """The spectrum with its overtones taken out, by deconvolution with a harmonic pattern that is fitted as it goes.
+    """The spectrum without its overtones, by deconvolution with a harmonic pattern that is fitted as it goes.
 
     `specmurt` is on the spectrum's axis. `pattern` holds the heights of partials 2 to 10, the first being 1.
     """

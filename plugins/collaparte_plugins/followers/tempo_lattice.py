@@ -100,7 +100,7 @@ def backward(later: Samples, first: int, odds: Samples, lattice: Lattice) -> Non
 
 @njit(cache=True, nogil=True, fastmath=True)
 def marginals(forwards: Samples, backwards: Samples, first: int, ahead: int, lattice: Lattice) -> NDArray[np.float64]:
-    """For each segment from `first`: its weight, the weighted sums of l and of pace, and its weight `ahead` ticks on."""
+    """By segment from `first`: its weight, the weighted sums of l and of pace, and its weight `ahead` ticks on."""
     sums = np.zeros((WINDOW + 1, 4))
     for segment in range(first, min(first + WINDOW, len(lattice.chords))):
         alpha, beta, row = forwards[segment % WINDOW], backwards[segment % WINDOW], sums[segment - first]
