@@ -3,16 +3,21 @@
     def test_my_follower():
         check_plugin(MyFollower, {"patience": 0.5})
 
-The plugin runs in a real engine, beside the default chain's others, while a simulated soloist plays eight bars.
+The plugin runs in a real engine, beside the default chain's others, while a simulated soloist plays four bars.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import soundfile
 
+from collaparte.analysis import Analyser, Listening
 from collaparte.chain import Chain, Stage, load_chain
 from collaparte.engine import Engine
 from collaparte.midi import NOTE_OFF, NOTE_ON, MidiEvent
@@ -31,8 +36,11 @@ _Log = list[tuple[float, str, Any]]  # when something was decided, what it is, a
 _RATE, _BEATS, _CUT = 22_050, 12, 4.0
 
 
-def check_plugin(plugin: type[Plugin], options: Options = None) -> None:
-    """All four checks."""
+def check_plugin(plugin: type[Plugin] | type[Analyser], options: Options = None) -> None:
+    """All four checks. An analyser hears no blocks: it must find nothing in silence, and the same thing twice."""
+    if issubclass(plugin, Analyser):
+        _check_analyser(plugin(build_options(plugin.Options, options or {}, plugin.name)))
+        return
     for check in (check_silence, check_reset, check_block_size, check_causality):
         check(plugin, options)
 
@@ -77,12 +85,31 @@ def check_causality(plugin: type[Plugin], options: Options = None) -> None:
     _compare(before, after, "when later input changed")
 
 
+def _check_analyser(analyser: Analyser) -> None:
+    with _as_file(np.zeros((5 * _RATE, 1), np.float32)) as silence, _as_file(_performance()[1]) as music:
+        nothing, first, second = (analyser.analyse(Listening(path)) for path in (silence, music, music))
+    _require(not nothing.notes and len(nothing.sections) <= 1, "something was found in silence", 0)
+    _require((first.notes, first.sections) == (second.notes, second.sections), "a second analysis was different", 0)
+
+
+@contextmanager
+def _as_file(audio: Samples) -> Iterator[Path]:
+    with TemporaryDirectory() as folder:
+        soundfile.write(path := Path(folder) / "audio.wav", audio, _RATE)
+        yield path
+
+
 class _Trial:
     def __init__(self, plugin: type[Plugin], options: Options) -> None:
         chain = _chain_with(plugin, options)
         score, audio, self.keys = _performance()
         self.audio = audio if chain.input == "audio" else audio[:, :0]
-        self._engine = Engine(Setup(score=score, solo=(1,), channels=self.audio.shape[1], sample_rate=_RATE), chain)
+        setup = Setup(score=score, solo=(1,), channels=self.audio.shape[1], sample_rate=_RATE)
+        if getattr(plugin, "plays", None) == "backing":
+            with _as_file(perform(score, [2], rubato(score, seed=1), sample_rate=_RATE)) as backing:
+                self._engine = Engine(replace(setup, backing=backing), chain)
+        else:
+            self._engine = Engine(setup, chain)
         self._features = plugin.provides if issubclass(plugin, FeatureExtractor) else ()
 
     def run(self, audio: Samples, keys: list[MidiEvent], block: int = 4096) -> _Log:

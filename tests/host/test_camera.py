@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 
 from collaparte import InputError
+from collaparte.testing import check_plugin
+from collaparte_plugins.cues.camera import Camera
 from music import Stage, numbered_duet
 
 FPS = 30
@@ -44,3 +46,7 @@ def test_other_movements_do_not(tmp_path, motion):
 def test_a_missing_video(tmp_path):
     with pytest.raises(InputError, match="cannot be opened"):
         Stage(numbered_duet(), [], {"cues": [{"name": "camera", "source": str(tmp_path / "a.avi")}]})
+
+
+def test_it_passes_the_checks(tmp_path):
+    check_plugin(Camera, {"source": film(tmp_path / "a.avi", lambda t: (0, 0))["cues"][0]["source"]})

@@ -28,7 +28,7 @@ from rig import ROOT
 BUILT_IN = [plugin for named in Registry().plugins.values() for plugin in named.values()]
 
 
-@pytest.mark.parametrize("plugin", [p for p in BUILT_IN if p.name not in ("camera", "backing")], ids=lambda p: p.name)
+@pytest.mark.parametrize("plugin", [p for p in BUILT_IN if p.name != "camera"], ids=lambda p: p.name)
 def test_the_built_ins_pass_every_check(plugin):
     testing.check_plugin(plugin)
 

@@ -29,6 +29,7 @@ _NOT_BEGUN = 0.3  # the cosine that any sound earns for "not started yet"
 _NO_RISE = 0.18  # the cosine with a chord's new notes at which a rise says nothing
 _RISE_FLOOR = 0.12  # of the spectrum's length: a smaller rise has no direction worth scoring
 _THRESHOLD = 0.3  # the chance at which a segment counts as begun
+_LAG = 3  # ticks from a note's start until its rise is seen
 _CUE_TICKS = 100
 
 
@@ -113,7 +114,7 @@ class TempoHmm(Follower):
         if lattice.opens[segment] and sums[place, 0] > 0.3 * sums[:, 0].sum():
             began = (
                 tick.time
-                - (sums[place, 1] / sums[place, 0] / (1 - lattice.stay[segment]) + self.options.delay + 1) * TICK
+                - (sums[place, 1] / sums[place, 0] / (1 - lattice.stay[segment]) + self.options.delay + _LAG) * TICK
             )
         beats = self._chords.table["beat"][lattice.chords[self._first : self._first + WINDOW]]
         variance = float(weights[: len(beats)] @ (beats - beats[place]) ** 2)
