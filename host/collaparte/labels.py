@@ -10,7 +10,7 @@ from collaparte.analysis import Section
 from collaparte.errors import InputError
 from collaparte.files import read_text, replacing
 from collaparte.score.model import Mark, Score
-from collaparte.tables import number
+from collaparte.tables import is_comment, number
 
 _SNAP = 0.35  # seconds within which a section's start moves to a note
 
@@ -56,11 +56,11 @@ def with_sections(score: Score, path: Path) -> Score:
 
 
 def _rows(path: Path, columns: int) -> Iterator[tuple[int, list[str]]]:
-    """Cells apart by tabs, semicolons, spaces or commas. Headers come before the first number."""
+    """Cells apart by tabs, semicolons, spaces or commas. Headers come first, and hold no number."""
     started = False
     for line, text in enumerate(read_text(path).split("\n"), 1):
         text = text.strip(' \t;,"\xa0')
-        if not text or text.startswith("#") or not (started or re.match(r"[-+.\d]", text)):
+        if not text or is_comment(text) or not (started or re.search(r"(^|[\s;,])[-+]?\d*[.,]?\d+([\s;,]|$)", text)):
             continue
         started = True
         is_spaced = re.match(r"[^\s,]+(,\d+)?\s", text)

@@ -40,6 +40,11 @@ def number(cell: str, path: Path, line: int) -> float:
     return value
 
 
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A is not one."""
+    return line.split()[:1] == ["#"]
+
+
 def read_table(path: Path, needed: str) -> Table:
     """The header is the first line with a column named `needed`. Its separator is the file's."""
     lines = read_text(path).split("\n")
@@ -64,7 +69,7 @@ def _rows(path: Path, lines: list[str], header: int, separator: str, columns: li
         cells = _cells(line, separator)
         if any(cells[len(columns) :]):
             raise InputError(f"{path}, line {place}: {len(cells)} values, but {len(columns)} columns in the header")
-        if any(cells) and not line.lstrip().startswith("#"):
+        if any(cells) and not is_comment(line):
             rows[place] = dict(zip(columns, cells, strict=False))
     if not rows:
         raise InputError(f"{path} has a header and nothing else")

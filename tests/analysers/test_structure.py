@@ -120,7 +120,12 @@ def test_lab_files_as_people_save_them(tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("1.0\n0.5\n", "line 2: the times must rise"), ("0,5\n1,0\n", "decimal point")]
+    ("text", "cause"),
+    [
+        ("1.0\n0.5\n", "line 2: the times must rise"),
+        ("0,5\n1,0\n", "decimal point"),
+        ("n/a\t1\n2.0\t2\n", "line 1: expected a number"),
+    ],
 )
 def test_a_wrong_beat_file(tmp_path, text, cause):
     (tmp_path / "a.txt").write_text(text)

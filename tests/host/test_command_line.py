@@ -1,4 +1,7 @@
 import csv
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -127,3 +130,8 @@ def test_an_input_is_never_overwritten(refused, files):
 
 def test_swapped_arguments(refused, files, tmp_path):
     assert "not a score" in refused("follow", files[1], files[0], "--out", tmp_path / "out.csv")
+
+
+def test_a_terminal_that_knows_only_ascii():
+    command, environment = [sys.executable, "-m", "collaparte", "plugins"], os.environ | {"PYTHONIOENCODING": "ascii"}
+    assert b"?: 0 leads" in subprocess.run(command, env=environment, capture_output=True, check=True).stdout

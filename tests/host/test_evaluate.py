@@ -56,7 +56,12 @@ def test_tables_as_people_save_them(tmp_path, data):
 
 @pytest.mark.parametrize(
     ("text", "cause"),
-    [("1,2\n", "no header"), ("time,beat\n1,5,2\n", "line 2: 3 values"), ("time\n0:01\n", "line 2: expected a number")],
+    [
+        ("1,2\n", "no header"),
+        ("time\n#N/A\n1\n", "line 2: expected a number"),
+        ("time,beat\n1,5,2\n", "line 2: 3 values"),
+        ("time\n0:01\n", "line 2: expected a number"),
+    ],
 )
 def test_a_wrong_table(tmp_path, text, cause):
     (tmp_path / "a.csv").write_text(text)

@@ -1,6 +1,7 @@
 """The command line. Exit 0 on success, 2 on bad input, and 1 when a plugin fails."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -29,6 +30,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so scratch files are removed
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # titles and file names may not fit the terminal's encoding
     try:
         options = build_parser().parse_args(arguments)
         options.handler(options)

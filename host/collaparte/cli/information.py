@@ -36,8 +36,7 @@ def inspect(options: Namespace) -> None:
         rows = [f"{note.part},{note.beat:.10g},{note.duration:.10g},{note.pitch}\n" for note in score.notes]
         with replacing(options.out) as scratch:
             scratch.write_text("part,beat,duration,pitch\n" + "".join(rows), newline="")
-    encoding = sys.stdout.encoding or "utf-8"
-    print("\n".join(_summary(score)).encode(encoding, "replace").decode(encoding))
+    print("\n".join(_summary(score)))
 
 
 def plugins(_: Namespace) -> None:

@@ -1,7 +1,9 @@
 """The commands that make sound."""
 
+import os
 import signal
 import sys
+import threading
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from contextlib import ExitStack
 from dataclasses import replace
@@ -26,6 +28,7 @@ from collaparte.live.drivers import DEFAULT_PORT, Audio, play
 from collaparte.live.host import Live
 from collaparte.signals import Samples
 
+_CLOSING_SECONDS = 15
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
 
 
@@ -162,3 +165,9 @@ def _perform(live: Live, osc_address: str | None, options: Namespace, *, attache
         except (InputError, PluginError) as error:
             tell(str(error))
             raise
+        finally:
+            # The notes are released and the take is written first, but then a broken device may never close.
+            watchdog = threading.Timer(_CLOSING_SECONDS, os._exit, [1])
+            watchdog.daemon = True
+            watchdog.start()
+    watchdog.cancel()

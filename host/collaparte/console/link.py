@@ -1,15 +1,12 @@
 """The host's side of the console process."""
 
 import pickle
-import subprocess
-import sys
 import threading
 from contextlib import suppress
 
 from collaparte.errors import InputError
+from collaparte.live.children import start_child
 from collaparte.live.host import Live
-
-_PROGRAM = "from collaparte.console.server import main; main()"
 
 
 class ConsoleLink:
@@ -17,13 +14,7 @@ class ConsoleLink:
 
     def __init__(self, live: Live, osc: tuple[str, int], host: str | None, port: int) -> None:
         self._live, self._closed = live, threading.Event()
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._process = start_child("collaparte.console.server")
         assert self._process.stdout
         self._send((osc, host, port))
         self._send_piece()

@@ -127,7 +127,6 @@ class Live:
             self._take = None if record is None else Take(Path(record), self.driver.sample_rate, channels)
             if self._take:
                 stack.callback(self._take.close)
-                stack.callback(self.driver.close)
             # The audio thread needs the interpreter's lock promptly, and must not pay for a full collection.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
             sys.setswitchinterval(0.0005)

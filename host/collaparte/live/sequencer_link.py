@@ -4,7 +4,6 @@ import math
 import pickle
 import socket
 import subprocess
-import sys
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,12 +13,11 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from collaparte.engine import Result
 from collaparte.errors import InputError
 from collaparte.live import midi_ports
+from collaparte.live.children import start_child
 from collaparte.live.sequencer_process import Brief
 from collaparte.midi import MidiEvent, Sounding
 from collaparte.piano import Piano
 from collaparte.plugin import Setup
-
-_PROGRAM = "from collaparte.live.sequencer_process import main; main()"
 
 
 class SequencerLink:
@@ -30,14 +28,7 @@ class SequencerLink:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.setblocking(False)
-        # In a session of its own, so that whatever kills the engine's process group spares it.
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,
-        )
+        self._process = start_child("collaparte.live.sequencer_process")
         assert self._process.stdin and self._process.stdout
         with suppress(OSError):
             pickle.dump(Brief(setup, port, piano, self._socket.getsockname()), self._process.stdin)

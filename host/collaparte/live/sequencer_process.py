@@ -140,7 +140,3 @@ def main() -> None:
         finally:
             player.silence()
             port.close()
-
-
-if __name__ == "__main__":
-    main()
