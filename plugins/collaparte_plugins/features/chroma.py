@@ -33,7 +33,7 @@ class Chroma(FeatureExtractor):
         super().__init__(setup, options)
         self._recent = np.zeros((setup.channels, LONG[0]), np.float32)
         self._blocker = np.zeros((setup.channels, 2))
-        self._band, self._peaks = Band(1, *LONG), np.zeros((setup.channels, BINS), np.float32)
+        self._band, self._peaks = Band(*LONG), np.zeros((setup.channels, BINS), np.float32)
         self._fine = folding()
         self._coarse = self._fine @ np.eye(12, dtype=np.float32)[(np.arange(CLASSES) + 1) // BINS_PER_SEMITONE % 12]
 

@@ -1,6 +1,7 @@
 """A streaming log-frequency spectrum."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
+from collaparte_plugins.features.fourier import Plan, add_power, plan
 
 # Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
 # to resolve low notes still answers within 20 ms.
@@ -28,7 +30,7 @@ class Wavelet(FeatureExtractor):
         super().__init__(setup, options)
         self._recent = np.zeros((setup.channels, LONG[0]), np.float32)
         self._blocker = np.zeros((setup.channels, 2))
-        self._long, self._short = Band(setup.channels, *LONG), Band(setup.channels, *SHORT)
+        self._long, self._short = Band(*LONG), Band(*SHORT)
         self._past = np.zeros((RISE_LAG, BINS), np.float32)
         self._rise = np.zeros(BINS, np.float32)
         self._features = {"spectrum": self._long.magnitudes, "rise": self._rise, "transient": self._short.magnitudes}
@@ -48,12 +50,10 @@ class Wavelet(FeatureExtractor):
 class Band:
     """One windowed Fourier transform, gathered onto the shared axis."""
 
-    def __init__(self, channels: int, length: int, fall: int) -> None:
+    def __init__(self, length: int, fall: int) -> None:
         rising, falling = np.hanning(2 * (length - fall) + 1)[: length - fall], np.hanning(2 * fall + 1)[fall:-1]
         window = np.concatenate([rising, falling])
-        self._window = (2 * window / window.sum()).astype(np.float32)
-        self._frame = np.zeros((channels, length))
-        self._transform = np.zeros((channels, length // 2 + 1), np.complex128)
+        self._plan = tuple(plan((2 * window / window.sum()).astype(np.float32)))  # numba takes a plain tuple faster
         self._linear = np.zeros(length // 2 + 1, np.float32)
         self.magnitudes = np.zeros(BINS, np.float32)
 
@@ -67,9 +67,7 @@ class Band:
         self._weights = (weights / np.sqrt(weights.sum(axis=1, keepdims=True))).astype(np.float32)
 
     def analyse(self, recent: Samples) -> None:
-        _apply_window(recent, self._window, self._frame)
-        np.fft.rfft(self._frame, out=self._transform)
-        _gather(self._transform, self._linear, self._first, self._counts, self._weights, self.magnitudes)
+        _analyse(recent, self._plan, self._linear, self._first, self._counts, self._weights, self.magnitudes)
 
 
 @njit(cache=True, nogil=True)
@@ -89,17 +87,10 @@ def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> N
         blocker[channel] = last_in, last_out if abs(last_out) > 1e-15 else 0.0  # denormal numbers are slow
 
 
-@njit(cache=True, nogil=True)
-def _apply_window(recent: Samples, window: Samples, frame: NDArray[np.float64]) -> None:
-    for channel in range(len(recent)):
-        newest = recent[channel, recent.shape[1] - len(window) :]
-        for i in range(len(window)):
-            frame[channel, i] = newest[i] * window[i]
-
-
 @njit(cache=True, nogil=True, fastmath=True)
-def _gather(
-    transform: NDArray[np.complex128],
+def _analyse(
+    recent: Samples,
+    parts: tuple[Any, ...],
     linear: Samples,
     first: NDArray[np.int64],
     counts: NDArray[np.int64],
@@ -107,15 +98,15 @@ def _gather(
     magnitudes: Samples,
 ) -> None:
     linear[:] = 0
-    for channel in transform:
-        for k in range(len(linear)):
-            linear[k] += channel[k].real ** 2 + channel[k].imag ** 2
+    transform = Plan(*parts)
+    for channel in recent:
+        add_power(channel[len(channel) - len(transform.window) :], transform, linear)
     for k in range(len(linear)):
         linear[k] = np.sqrt(linear[k])
     for band in range(BINS):
         total = np.float32(0)
         for k in range(counts[band]):
-            total += weights[band, k] * linear[first[band] + k]
+            total += weights[band, k] * linear[np.uint32(first[band] + k)]
         magnitudes[band] = total
 
 

@@ -17,6 +17,7 @@ WIDTH = 128 + 2 * PAD
 _LOW = PAD + LOWEST_PITCH
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
 ATTACK_TICKS = len(STAGE_OF_AGE)
+_PEAK_DECAY = 10 ** (-4 / 20 * TICK)  # 4 dB a second
 _FADE_TICKS = 40
 _SOONEST_ORNAMENT = 6  # ticks
 _LATEST_ORNAMENT = 0.85  # of the chord's length
@@ -29,6 +30,7 @@ class Hearing(NamedTuple):
     neutral: tuple[float, ...] = (0.075, 0.125, 0.2, 0.3)  # the chance of each stage that is evidence neither way
     unheard: float = 0.1  # the least ratio of likelihoods, for an attack that the network misses
     overconfident: float = 0.05
+    faintest: float = 0.12  # of the recent peak: a quieter attack may be a finger or a breath
     chord_exponent: float = 0.5  # the notes of a chord are not independent witnesses
     ornament: float = 0.7  # the share of an attack that a turn on the held note can account for
     sounding: float = 0.7
@@ -45,6 +47,7 @@ class Evidence(NamedTuple):
     template: Samples  # (WIDTH,): the spectrum's product with each pitch's template
     begun: Samples  # (WIDTH,): the chance that each pitch began 30 to 80 ms ago
     peaks: Samples  # (BINS,): the whitened spectrum
+    loudest: Samples  # (1,): the spectrum's recent peak, which is kept from tick to tick
 
 
 class Expectation(NamedTuple):
@@ -59,7 +62,9 @@ class Expectation(NamedTuple):
 
 
 def new_evidence() -> Evidence:
-    return Evidence(*(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS)))
+    return Evidence(
+        *(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1))
+    )
 
 
 def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
@@ -84,14 +89,18 @@ def weigh(
     evidence: Evidence,
 ) -> float:  # fmt: skip
     """Fill `evidence`. Returns how much is sounding, from 0 in silence to nearly 1."""
-    energy = 0.0
+    energy, floor = 0.0, math.log(hearing.unheard)
     evidence.ornament[:] = 0
+    evidence.loudest[0] = max(evidence.loudest[0] * _PEAK_DECAY, spectrum.max(), 1e-12)
+    audible = min(spectrum.max() / (hearing.faintest * evidence.loudest[0]), 1.0) ** 2
     for pitch in range(PITCHES):
         chances = notes[pitch]
         no_attack = chances[HELD] + chances[SILENT] + hearing.overconfident
         for stage in range(HELD):
-            ratio = chances[stage] / (no_attack * hearing.neutral[stage])
-            evidence.attack[stage, _LOW + pitch] = hearing.attack[stage] * math.log(ratio + hearing.unheard)
+            ratio = audible * chances[stage] / (no_attack * hearing.neutral[stage])
+            excess = ratio / hearing.unheard  # mostly tiny, and then its logarithm need not be taken
+            gain = excess / (1 + excess / 2) if excess < 0.2 else math.log(1 + excess)
+            evidence.attack[stage, _LOW + pitch] = hearing.attack[stage] * (floor + gain)
         if chances[HELD] + chances[SILENT] < 0.9:
             stray = hearing.ornament * evidence.attack[:, _LOW + pitch].max()
             for step in range(-2, 3):

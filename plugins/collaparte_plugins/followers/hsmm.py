@@ -78,6 +78,7 @@ class Hsmm(Follower):
     def reset(self) -> None:
         self._own_sound.reset()
         self._claimed.fill(0)
+        self._evidence.loudest.fill(0)
         self._bins_off = self._good_attacks = self._ticks = self._key = self._shift = self._cued_until = 0
         self._pace = math.log(self.setup.pace)
         self._wait_at(0, opening_variance(bool(self.setup.tempo or self.setup.score.tempos)))

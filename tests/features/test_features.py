@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from collaparte_plugins.features.fourier import add_power, plan
+from music import RATE, duet, engine_for
+
+TIME = np.arange(RATE) / RATE
+
+
+def features_of(*channels):
+    chain = {"features": ["wavelet", "notes", "f0", "chroma", "mfcc"]}
+    engine = engine_for(duet(), chain, channels=len(channels), outputs=())
+    engine.process(np.column_stack(channels).astype(np.float32))
+    return engine.features
+
+
+def tone(pitch, partials=(1, 2, 3, 4)):
+    return sum(0.1 / n * np.sin(2 * np.pi * n * 440 * 2 ** ((pitch - 69) / 12) * TIME) for n in partials)
+
+
+@pytest.mark.parametrize("length", [512, 2048])
+def test_the_transform_agrees_with_numpy(length):
+    samples, window = np.random.default_rng(0).normal(size=(2, length)).astype(np.float32)
+    add_power(samples, plan(window), power := np.zeros(length // 2 + 1, np.float32))
+    assert np.sqrt(power) == pytest.approx(np.abs(np.fft.rfft(samples * window)), abs=1e-3)
+
+
+@pytest.mark.parametrize("pitch", [45, 69, 100])
+def test_a_sine_peaks_at_its_bin(pitch):
+    assert features_of(tone(pitch, [1]))["spectrum"].argmax() == pytest.approx(3 * (pitch - 21), abs=1)
+
+
+def test_each_microphone_has_its_own_pitch_and_chroma():
+    features = features_of(tone(40.3, [2, 3, 4]), tone(81), np.random.default_rng(0).normal(0, 0.1, RATE))
+    assert features["f0"][:2, 0] == pytest.approx([40.3, 81], abs=0.05)
+    assert features["f0"][:2, 1].min() > 0.95 > 0.3 > features["f0"][2, 1]
+    assert features["chroma"][:2].argmax(axis=1).tolist() == [4, 9]
+
+
+def test_only_the_first_cepstral_coefficient_depends_on_the_level():
+    loud, quiet = (features_of(gain * tone(60))["mfcc"] for gain in (1, 0.1))
+    assert loud - quiet == pytest.approx([20] + [0] * 12, abs=0.05)
