@@ -6,7 +6,7 @@ import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -120,9 +120,17 @@ class Studio:
         return self._frame / JACK_RATE
 
     def plug_in(self):
-        for port in wait_for(lambda: self.client.get_ports("collaparte", is_audio=True, is_input=True)):
+        """A client's ports appear a moment before they can be connected."""
+        import jack
+
+        def connected(source, target):
+            with suppress(jack.JackError):
+                self.client.connect(source, target)
+                return True
+
+        wait_for(lambda: connected("collaparte:output_1", self._ear))
+        for port in self.client.get_ports("collaparte", is_audio=True, is_input=True):
             self.client.connect(self._speaker, port)
-        self.client.connect(self.client.get_ports("collaparte", is_audio=True, is_output=True)[0], self._ear)
 
     def play(self, sound, at):
         self._sound[round(at * JACK_RATE) :][: len(sound)] += sound

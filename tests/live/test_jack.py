@@ -66,7 +66,7 @@ def test_audio_in_and_midi_out_agree_with_the_file_run(studio, score, tmp_path):
 def test_a_keyboard_on_a_port_and_the_synthesiser(studio, score):
     keys = keystrokes(SCORE, rubato(SCORE))
     with host("--score", score, *PIANO, "--midi-in", "studio:keys", "--synth") as process:
-        studio.client.connect(studio.client.get_ports("collaparte", is_audio=True, is_output=True)[0], "studio:ear")
+        studio.plug_in()
         studio.strike(keys, start := studio.time)
         assert process.wait(60) == 0
     assert_agrees(studio.events, hear(SCORE, keys).midi, start)
