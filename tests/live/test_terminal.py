@@ -24,7 +24,12 @@ def test_keys_act_at_once_and_the_terminal_is_put_back():
     with running(*command, "--osc", "0", stdin=terminal, stdout=terminal) as process:
         wait_for(lambda: shows("q quit"), 90)
         client = OscClient(int(screen.partition(b"127.0.0.1:")[2].split()[0]))
-        for keys, expected in [("m", "[mute on]"), (":goto Z\n", "no bar or mark 'Z'"), (":goto B\nn", "bar 17")]:
+        for keys, expected in [
+            ("m", "[mute on]"),
+            (":help\n", "Follow in silence"),
+            (":goto Z\n", "no bar or mark 'Z'"),
+            (":goto B\nn", "bar 17"),
+        ]:
             os.write(keyboard, keys.encode())
             wait_for(lambda expected=expected: shows(expected))
         os.write(keyboard, b" ")

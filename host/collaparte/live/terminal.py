@@ -12,13 +12,14 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from collaparte.commands import VERBS
 from collaparte.errors import InputError
 from collaparte.live.host import Live, Status
 from collaparte.score.model import Score
 
 KEYS = {"s": "start", "x": "stop", "c": "cue", "\n": "cue", "\r": "cue", "n": "next", "p": "previous", "!": "panic"}
 TOGGLES = {" ": ("hold", "release"), "m": ("mute on", "mute off"), "l": ("listen off", "listen on")}
-HELP = "s start  x stop  c cue  space hold  n/p next/previous  l listen  m mute  ! panic  : command  q quit"
+HELP = "s start  x stop  c cue  space hold  n/p next/previous  l listen  m mute  ! panic  :help  q quit"
 _QUIETEST = -60  # decibels, at the bottom of the meter
 
 
@@ -109,6 +110,9 @@ class Terminal:
             match shlex.split(line, posix=sys.platform != "win32"):
                 case ["quit"]:
                     self._live.quit()
+                case ["help"]:
+                    for name, verb in VERBS.items():
+                        self._say(f"{name} {verb.arguments}".ljust(30) + verb.meaning)
                 case ["save", path]:
                     self._live.save_coupling(path)
                     self._say(f"Saved the coupling in {path}")

@@ -36,16 +36,16 @@ def unit_rows(rows: np.ndarray) -> Samples:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9), np.float32)
 
 
-def chord_lengths(table: Records, members: Records, templates: Samples, *, fresh_only: bool = False) -> Samples:
+def chord_lengths(table: Records, members: Records, templates: Samples) -> Samples:
     """The length of each chord's summed template, so that a cosine needs only one product for each note."""
-    return _lengths(table, members, templates @ templates.T, fresh_only)
+    return _lengths(table, members, templates @ templates.T)
 
 
 @njit(cache=True, nogil=True)
-def _lengths(table: Records, members: Records, overlaps: Samples, fresh_only: bool) -> Samples:
+def _lengths(table: Records, members: Records, overlaps: Samples) -> Samples:
     lengths = np.zeros(len(table), np.float32)
     for i, chord in enumerate(table):
-        notes = members[chord["first"] : chord["fresh"] if fresh_only else chord["stop"]]
+        notes = members[chord["first"] : chord["stop"]]
         for a in notes:
             for b in notes:
                 lengths[i] += a["weight"] * b["weight"] * overlaps[min(a["pitch"], 127), min(b["pitch"], 127)]
