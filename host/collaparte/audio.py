@@ -1,7 +1,6 @@
 """Reading recordings."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +36,12 @@ class Recording:
     def blocks(self, frames: int = 1 << 15) -> Iterator[Samples]:
         """Arrays of (frames, channels)."""
         done = 0
-        with suppress(soundfile.LibsndfileError):
+        try:
             for block in decode(self.path, self._container, frames) if self._container else self._read(frames):
                 done += len(block)
                 yield block
+        except soundfile.LibsndfileError:
+            done = 0  # damage is refused however near the end it is
         # An MP3 without a length header has only an estimated length.
         if done < 0.98 * self.frames - self.sample_rate / 10 or not done:
             raise InputError(f"{self.path} is truncated or damaged: its audio ends early")

@@ -105,6 +105,13 @@ def test_damage_found_late_keeps_the_output(refused, files, tmp_path):
     assert (tmp_path / "out.wav").read_text() == "precious"
 
 
+def test_damage_in_the_last_second_of_a_long_recording_is_refused(refused, files, tmp_path):
+    path = tmp_path / "take.flac"
+    soundfile.write(path, np.random.default_rng(0).uniform(-0.1, 0.1, 60 * 44100), 44100)
+    path.write_bytes(path.read_bytes()[:-100])
+    assert "truncated" in refused("follow", files[0], path, "--out", tmp_path / "out.csv")
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
