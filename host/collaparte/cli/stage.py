@@ -140,7 +140,11 @@ def _perform(live: Live, osc_address: str | None, options: Namespace, *, attache
     from collaparte.live.osc import OscServer
     from collaparte.live.terminal import Terminal
 
+    # On closing, the notes are released and the take is written first, but then a broken device may never close.
+    watchdog = threading.Timer(_CLOSING_SECONDS, os._exit, [1])
+    watchdog.daemon = True
     with ExitStack() as stack:
+        stack.callback(watchdog.cancel)
         stack.callback(live.close)
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             if number := getattr(signal, name, None):
@@ -166,8 +170,4 @@ def _perform(live: Live, osc_address: str | None, options: Namespace, *, attache
             tell(str(error))
             raise
         finally:
-            # The notes are released and the take is written first, but then a broken device may never close.
-            watchdog = threading.Timer(_CLOSING_SECONDS, os._exit, [1])
-            watchdog.daemon = True
             watchdog.start()
-    watchdog.cancel()
