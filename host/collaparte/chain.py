@@ -1,13 +1,12 @@
 """Chains: which plugins run, with which options. A wrong one is refused before any sound."""
 
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from collaparte.errors import InputError, suggest
-from collaparte.files import PathLike, read_text
+from collaparte.files import PathLike, read_toml
 from collaparte.options import build_options
 from collaparte.plugin import CueSource, FeatureExtractor, Follower, InputKind, Plugin, Renderer, TimingModel
 from collaparte.registry import CHAIN_KINDS, Registry
@@ -57,7 +56,7 @@ def load_chain(
     else:
         label = str(source or DEFAULT_CHAINS[input])
         path = _locate(label, Path(), registry)
-        folder, table = path.parent, _read(path)
+        folder, table = path.parent, read_toml(path)
     try:
         chain = _build(_complete(table, folder, input, registry, depth=0), registry)
     except InputError as error:
@@ -81,13 +80,6 @@ def _locate(name: str, folder: Path, registry: Registry) -> Path:
     if Path(name).suffix or len(Path(name).parts) > 1 or (folder / name).is_file():
         return folder / name
     raise InputError(f"there is no chain '{name}'. {suggest(name, registry.chains)} Or give a .toml file.")
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
 
 
 def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: Registry, depth: int) -> dict[str, Any]:
@@ -117,7 +109,7 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
         raise InputError("extends: the chains extend each other in a circle")
     follower = registry.plugins["follower"].get(str((table.get("follower") or [{}])[0].get("name")))
     path = _locate(str(table.pop("extends", DEFAULT_CHAINS[getattr(follower, "input", input)])), folder, registry)
-    base = _complete(_read(path), path.parent, input, registry, depth + 1)
+    base = _complete(read_toml(path), path.parent, input, registry, depth + 1)
     for key in CHAIN_KINDS.keys() & table.keys():
         inherited = {entry["name"]: entry for entry in base[key] if isinstance(entry.get("name"), str)}
         unnamed = base[key][0] if len(base[key]) == 1 else {}

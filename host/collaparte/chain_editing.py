@@ -1,13 +1,12 @@
 """Writing what was settled in rehearsal into a chain file, keeping the rest of the file as it is."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from collaparte.chain import FORMAT_VERSION, Chain
 from collaparte.errors import InputError
-from collaparte.files import read_text, replacing
+from collaparte.files import parse_toml, read_text, replacing
 from collaparte.score.model import Score
 
 
@@ -41,10 +40,7 @@ def _save_timing_options(path: Path, chain: Chain, options: Mapping[str, Any]) -
         raise InputError(f"{path}: a chain file must end in .toml")
     document = tomlkit.document()
     if path.exists():
-        try:
-            tomllib.loads(text := read_text(path))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path} is not valid TOML: {error}") from None
+        parse_toml(text := read_text(path), path)
         document = tomlkit.parse(text)
     else:
         document.update({"version": FORMAT_VERSION} | ({"extends": chain.source} if chain.source else {}))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from collaparte.chain import Chain
 from collaparte.errors import InputError, suggest
-from collaparte.files import replacing
+from collaparte.files import make_folder, replacing
 from collaparte.midi import MidiEvent, write_performance
 from collaparte.offline import play_through, playing_engine
 from collaparte.plugin import Setup
@@ -42,10 +42,7 @@ def piece_chain(name: str) -> Path:
 def run_demo(chain: Chain, folder: Path, seed: int) -> Demo:
     from collaparte.plots import plot_tracking
 
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"the folder {folder} cannot be made: {error.strerror}") from None
+    make_folder(folder)
     setup = make_setup(None, chain, channels=1, sample_rate=SAMPLE_RATE, playing=True)
     singers = chain.follower.plugin.microphone_per_part
     setup = replace(setup, channels=len(setup.solo) if singers else 1)

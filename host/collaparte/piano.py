@@ -1,7 +1,6 @@
 """Player pianos: what one can do, and when to send each message so that it sounds on time."""
 
 import math
-import tomllib
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from collaparte.errors import InputError
-from collaparte.files import PathLike, read_text, replacing
+from collaparte.files import PathLike, read_toml, replacing
 from collaparte.midi import DRUM_CHANNEL, NOTE_OFF, NOTE_ON, MidiEvent
 from collaparte.options import build_options, option
 
@@ -47,10 +46,7 @@ class Piano:
 
 
 def load_piano(path: PathLike) -> Piano:
-    try:
-        table = tomllib.loads(read_text(Path(path)))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+    table = read_toml(Path(path))
     if (version := table.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(f"{path}: this collaparte reads piano profiles of version {FORMAT_VERSION}, not {version!r}")
     piano: Piano = build_options(Piano, table, f"{path}: piano")

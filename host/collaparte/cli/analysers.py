@@ -11,7 +11,7 @@ from collaparte import analysing
 from collaparte.analysis import Analysis
 from collaparte.cli.arguments import add_command
 from collaparte.errors import InputError
-from collaparte.files import check_output, check_picture
+from collaparte.files import check_output, check_picture, make_folder
 from collaparte.labels import read_beats, write_sections
 
 
@@ -104,8 +104,5 @@ def _targets(out: Path | None, recordings: list[Path], suffix: str) -> list[Path
         raise InputError("two of the recordings have the same name, so their results would too")
     if out.is_file() or out.suffix.lower() == suffix:
         raise InputError(f"{out}: for several recordings, give a folder")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"the folder {out} cannot be made: {error.strerror}") from None
+    make_folder(out)
     return paths

@@ -8,6 +8,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option
+from collaparte_plugins.conventions import CUE_TICKS, CUED_START
 from collaparte_plugins.features.f0 import LEVEL
 from collaparte_plugins.followers.beam import WAITING, Beam, Moves, branch, keep_best, new_beam, plant
 from collaparte_plugins.followers.chords import Chords, Records
@@ -35,7 +36,6 @@ _PAUSE = 0.7  # seconds of silence after which the group may begin somewhere els
 _RESTARTS, _RESTART_WEIGHT = 100, 1e-9
 _DOUBT, _DOUBT_TICKS = 0.6, 40  # below this agreement, other keys and places are tried this often
 _NEARBY, _DOUBT_WEIGHT = (-5, 17), 1e-7  # chords from the present one
-_CUE_TICKS, _CUED_START = 150, 0.03
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Acappella(Follower):
         self._wait_at(self._chords.at_or_after(beat), 0.25**2)
 
     def cue(self) -> None:
-        self._cued_until = self._ticks + _CUE_TICKS
+        self._cued_until = self._ticks + CUE_TICKS
 
     def set_pace(self, pace: float) -> None:
         self._pace = math.log(pace)
@@ -103,7 +103,7 @@ class Acappella(Follower):
         if sounding and self.options.jumps and (self._ticks - self._sang_at) * TICK > _PAUSE:
             self._offer_restarts()
         self._sang_at = self._ticks if sounding else self._sang_at
-        cued = _CUED_START * (self._ticks < self._cued_until)
+        cued = CUED_START * (self._ticks < self._cued_until)
         _advance(self._beam, self._opening, cued, table, group, self._singing, self.phrasing, self._moves)
         foresight = self.foresight * self.options.durations
         decision = decide(self._beam, table, self._reporter.chord, 0, foresight, 0.5, self.phrasing)

@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from collaparte import TICK, Estimate, Follower, Setup, Tick, option
+from collaparte_plugins.conventions import CUE_TICKS, CUED_START
 from collaparte_plugins.features.axis import CENTS_PER_BIN
 from collaparte_plugins.followers.attacks import explained_share, is_new_attack, loudness_of
 from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Moves, branch, keep_best, new_beam, plant
@@ -33,15 +34,12 @@ from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
 _SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01}  # A = 415 Hz is a semitone down
 _ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
 _SETTLED_AFTER = 25  # well-explained attacks, after which the tuning is taken as known
-_CUE_TICKS = 150  # for which a cue holds
-_CUED_START = 0.03  # the chance, on each of those ticks, of beginning or of leaving a fermata
 
 
 class Judgement(NamedTuple):
     threshold: float = 0.4  # the chance at which a chord counts as begun
     attack: float = 0.3  # the chance at which an attack is handed to the locator
     trust: float = 0.02  # the locator's belief that is given to the present place
-    foresight: float = ENTRY_DELAY  # seconds by which a decision is carried forward
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ class Hsmm(Follower):
         self._reporter = Reporter(setup, self._chords)
         self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
         self._delay = round(options.delay / TICK)
-        self._horizon = (options.delay + self.judgement.foresight) * options.predict
+        self._horizon = (options.delay + ENTRY_DELAY) * options.predict
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
@@ -87,7 +85,7 @@ class Hsmm(Follower):
         self._wait_at(self._chords.at_or_after(beat), 0.2**2 if self._good_attacks else opening_variance(True))
 
     def cue(self) -> None:
-        self._cued_until = self._ticks + _CUE_TICKS
+        self._cued_until = self._ticks + CUE_TICKS
 
     def set_pace(self, pace: float) -> None:
         self._pace = math.log(pace)
@@ -110,7 +108,7 @@ class Hsmm(Follower):
         notes, kept = self._own_sound.without(tick.played, tick.features["notes"], spectrum)
         activity = weigh(notes, spectrum, kept, self._bins_off, expected.templates, self.hearing, self._evidence)
         _advance(
-            self._beam, self.options.beam, self._opening, _CUED_START * (self._ticks < self._cued_until),
+            self._beam, self.options.beam, self._opening, CUED_START * (self._ticks < self._cued_until),
             activity * self._background, expected, self._evidence, self.rhythm, self.moves,
         )  # fmt: skip
         decision = decide(

@@ -13,16 +13,8 @@ from collaparte_plugins.followers.templates import harmonic_templates
 
 _ATTACK = 0.2  # seconds for which a note of ours counts as new, allowing for a latency that is set too low
 _RING = 0.6  # seconds for which the room keeps it after its release
-_GHOSTS = (
-    (0, 1.0),
-    (12, 0.7),
-    (19, 0.5),
-    (24, 0.5),
-    (28, 0.5),
-    (31, 0.5),
-    (34, 0.5),
-    (36, 0.5),
-)  # semitones above it, and how much a note there is doubted
+# Semitones above a note of ours, and how much a note there is doubted.
+_GHOSTS = ((0, 1.0), (12, 0.7), (19, 0.5), (24, 0.5), (28, 0.5), (31, 0.5), (34, 0.5), (36, 0.5))
 _LEARNING = 0.12  # for each note of ours
 _LOWEST_CLEAR = 45 - LOWEST_PITCH  # the lowest key whose fundamental any loudspeaker gives
 _ALONE = 1.0  # seconds without an attack of the soloist, after which only clear evidence counts as theirs

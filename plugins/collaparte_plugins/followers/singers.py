@@ -11,7 +11,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from collaparte import TICK, Samples, Setup
-from collaparte_plugins.conventions import TOGETHER
+from collaparte_plugins.conventions import TOGETHER, top_notes
 from collaparte_plugins.features.chroma import CLASSES, folding
 from collaparte_plugins.features.f0 import CLARITY, LEVEL, PITCH
 from collaparte_plugins.followers.chords import Chords, Records
@@ -92,7 +92,7 @@ def new_group(setup: Setup, chords: Chords, parts: list[int], singing: Singing) 
 def _line(setup: Setup, chords: Chords, part: int) -> Records:
     """A part's top note at each chord."""
     score, line = setup.score, np.zeros(len(chords), LINE)
-    notes = list({note.beat: note for note in score.notes_of([part]) if note.duration}.values())
+    notes = top_notes(score, part)
     line["pitch"] = line["before"] = line["after"] = REST
     if not notes:
         return line

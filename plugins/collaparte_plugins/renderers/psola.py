@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from collaparte import InputError, Note, Output, Playhead, Renderer, Score, Setup, option
+from collaparte_plugins.conventions import top_notes
 from collaparte_plugins.renderers.singer import Singer, syllables_of_take, syllables_of_vowel
 from collaparte_plugins.renderers.take_alignment import align_take
 from collaparte_plugins.renderers.voice import recorded_voice, synthetic_voice
@@ -65,6 +66,6 @@ class Psola(Renderer):
 
 def _top_line(score: Score, part: int) -> list[Note]:
     """One note at a time, without grace notes."""
-    notes = list({note.beat: note for note in score.notes_of([part]) if note.duration}.values())
+    notes = top_notes(score, part)
     ends = [note.beat for note in notes[1:]] + [score.end]
     return [replace(note, duration=min(note.end, end) - note.beat) for note, end in zip(notes, ends, strict=False)]
