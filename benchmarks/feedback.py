@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from collaparte import Engine, MidiEvent, Setup, load_chain, load_score, read_audio
-from collaparte.evaluation import Case, read_cases
-from collaparte.metrics import accompaniment_figures
-from collaparte.simulation import play_in_a_room
-from collaparte.tables import read_table
+from collaparte.formats.tables import read_table
+from collaparte.offline.evaluation.cases import Case, read_cases
+from collaparte.offline.evaluation.metrics import accompaniment_figures
+from collaparte.offline.simulation import play_in_a_room
 
 RATE = 16_000
 

@@ -20,8 +20,8 @@ import soundfile
 from material import as_midi, long_score
 
 from collaparte import Engine, Samples, Score, Setup, load_chain
-from collaparte.midi import write_performance
-from collaparte.simulation import perform, rubato
+from collaparte.formats.midi import write_performance
+from collaparte.offline.simulation import perform, rubato
 
 RATE, BLOCK = 48_000, 512
 COMMAND = [sys.executable, "-m", "collaparte"]

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from speed import COMMAND, usage
 
-from collaparte.evaluation import read_cases
+from collaparte.offline.evaluation.cases import read_cases
 
 if __name__ == "__main__":
     totals = [0.0, 0.0]

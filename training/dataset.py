@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.signal import oaconvolve
 
 from collaparte import HOP, Score, Setup, Tick
-from collaparte_plugins.features.note_inputs import SCENE_SIZE, Scene
+from collaparte_plugins.features.notes.inputs import SCENE_SIZE, Scene
 from collaparte_plugins.features.wavelet import Wavelet
 from music import Plan, Played, without_overlaps
 

@@ -13,8 +13,8 @@ from torch import nn
 
 from collaparte import TICK, Samples
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, LOWEST_PITCH
-from collaparte_plugins.features.note_inputs import INPUTS, input_places
-from collaparte_plugins.features.notes import FIRST_STAGE_START, HELD, LAGS, PITCHES, SILENT, STAGE_ENDS, STAGES
+from collaparte_plugins.features.notes.inputs import INPUTS, input_places
+from collaparte_plugins.features.notes.network import FIRST_STAGE_START, HELD, LAGS, PITCHES, SILENT, STAGE_ENDS, STAGES
 
 PARTIALS, SUMMARY, TIME = 48, 16, 32  # layer widths, each with one unit for the bias
 STRIP, BATCH = 72, 96

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from torch import nn
 
 from collaparte import TICK, Note, Score, Setup, Tick
-from collaparte_plugins.analysers.candidates import ATTACK_LAG, hear_candidates
+from collaparte_plugins.analysers.transcription.candidates import ATTACK_LAG, hear_candidates
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH
-from collaparte_plugins.features.note_inputs import SPECTRUM, TRANSIENT
+from collaparte_plugins.features.notes.inputs import SPECTRUM, TRANSIENT
 from collaparte_plugins.features.specmurt import SpecmurtOptions
 
 ALL_KEYS = Setup(score=Score(title="", parts=(), notes=(Note(1, 0, 1, 21), Note(1, 0, 1, 108)), bars=()), solo=(1,))

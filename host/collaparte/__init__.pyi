@@ -1,22 +1,25 @@
-from .analysing import structure, transcribe
-from .analysis import Analyser, Analysis, HeardNote, Image, Listening, Section
-from .audio import read_audio
-from .chain import Chain, load_chain
-from .engine import Engine, Result
+from .api.analyser import Analyser, Analysis, HeardNote, Image, Listening
+from .api.coupling import Coupling
+from .api.hooks import hookimpl
+from .api.options import option
+from .api.plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
+from .api.sequencer import Sequencer
+from .api.signals import ANALYSIS_RATE, HOP, TICK, Estimate, Onset, Output, Playhead, Tick
+from .config.chain import Chain, load_chain
+from .config.registry import Registry
+from .engine.core import Engine, Result
 from .errors import InputError, PluginError
-from .hooks import hookimpl
-from .live.drivers import Audio
+from .formats.audio import read_audio
+from .formats.labels import Section
+from .formats.midi import MidiEvent
+from .formats.samples import Samples, steepest_rise
+from .live.audio.driver import Audio
 from .live.host import Live
-from .midi import MidiEvent
-from .offline import accompany, follow
-from .options import option
-from .plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
-from .registry import Registry
-from .rehearsal import rehearse
+from .offline.analysers import structure, transcribe
+from .offline.rehearsal.takes import rehearse
+from .offline.runs import accompany, follow
 from .score.loading import load_score
-from .score.model import Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
-from .sequencer import Sequencer
-from .signals import ANALYSIS_RATE, HOP, TICK, Estimate, Onset, Output, Playhead, Samples, Tick
+from .score.model import TOGETHER, Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
 
 __all__ = [  # noqa: RUF022
     # Running
@@ -29,5 +32,5 @@ __all__ = [  # noqa: RUF022
     # Writing plugins
     "hookimpl", "option", "Setup", "FeatureExtractor", "Follower", "TimingModel", "Renderer", "CueSource",
     "Tick", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
-    "read_audio", "ANALYSIS_RATE", "HOP", "TICK",
+    "Coupling", "read_audio", "steepest_rise", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK",
 ]  # fmt: skip

@@ -17,17 +17,18 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from collaparte.analysis import Analyser, Listening
-from collaparte.chain import Chain, Stage, load_chain
-from collaparte.engine import Engine
-from collaparte.midi import NOTE_OFF, NOTE_ON, MidiEvent
-from collaparte.options import build_options
-from collaparte.plugin import FeatureExtractor, Plugin, Setup
-from collaparte.registry import KINDS, Registry
+from collaparte.api.analyser import Analyser, Listening
+from collaparte.api.options import build_options
+from collaparte.api.plugin import FeatureExtractor, Plugin, Setup
+from collaparte.api.signals import TICK, Estimate, Tick
+from collaparte.config.chain import Chain, Stage, load_chain
+from collaparte.config.registry import KINDS, Registry
+from collaparte.engine.core import Engine
+from collaparte.formats.midi import NOTE_OFF, NOTE_ON, MidiEvent
+from collaparte.formats.samples import Samples
+from collaparte.offline.simulation import perform, rubato
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
-from collaparte.signals import TICK, Estimate, Samples, Tick
-from collaparte.simulation import perform, rubato
 
 __all__ = ["check_block_size", "check_causality", "check_plugin", "check_reset", "check_silence"]
 

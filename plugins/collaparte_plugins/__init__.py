@@ -4,25 +4,25 @@ from collections.abc import Callable
 from pathlib import Path
 
 from collaparte import Analyser, CueSource, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
-from collaparte_plugins.analysers.sections import Sections
-from collaparte_plugins.analysers.transcriber import Transcriber
+from collaparte_plugins.analysers.structure.analyser import Sections
+from collaparte_plugins.analysers.transcription.analyser import Transcriber
 from collaparte_plugins.cues.camera import Camera
 from collaparte_plugins.cues.pedal import PedalCue
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
 from collaparte_plugins.features.mfcc import Mfcc
-from collaparte_plugins.features.notes import Notes
+from collaparte_plugins.features.notes.network import Notes
 from collaparte_plugins.features.specmurt import Specmurt
 from collaparte_plugins.features.wavelet import Wavelet
-from collaparte_plugins.followers.acappella import Acappella
-from collaparte_plugins.followers.hsmm import Hsmm
-from collaparte_plugins.followers.midi import MidiFollower
-from collaparte_plugins.followers.tempo_hmm import TempoHmm
-from collaparte_plugins.renderers.backing import Backing
+from collaparte_plugins.followers.acappella.follower import Acappella
+from collaparte_plugins.followers.hsmm.follower import Hsmm
+from collaparte_plugins.followers.midi.follower import MidiFollower
+from collaparte_plugins.followers.tempo_hmm.follower import TempoHmm
+from collaparte_plugins.renderers.backing.renderer import Backing
 from collaparte_plugins.renderers.midi import Midi
-from collaparte_plugins.renderers.psola import Psola
-from collaparte_plugins.renderers.synth import Synth
-from collaparte_plugins.timing.coupled import Coupled
+from collaparte_plugins.renderers.synth.renderer import Synth
+from collaparte_plugins.renderers.voice.renderer import Psola
+from collaparte_plugins.timing.coupled.model import Coupled
 from collaparte_plugins.timing.direct import Direct
 
 COLLAPARTE_API = 1

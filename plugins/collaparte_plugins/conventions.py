@@ -1,8 +1,9 @@
 """What the built-in plugins must agree on."""
 
+from numba import njit
+
 from collaparte import Note, Score
 
-TOGETHER = 0.03  # seconds within which notes are one onset
 FERMATA_STRETCH = 1.6  # until a rehearsal says otherwise
 CUE_TICKS = 150  # for which a cue holds in a follower with a beam
 CUED_START = 0.03  # the chance, on each tick of a cue, of beginning or of leaving a fermata
@@ -12,3 +13,13 @@ DRUM_CHANNEL = 9  # General MIDI's, from 0
 def top_notes(score: Score, part: int) -> list[Note]:
     """What a part's singer sings: its highest note at each onset, without grace notes."""
     return list({note.beat: note for note in score.notes_of([part]) if note.duration}.values())
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def ramp(value: float, low: float, high: float) -> float:
+    return min(max((value - low) / (high - low), 0.0), 1.0)
+
+
+def between(value: float, span: tuple[float, float]) -> float:
+    """`ramp`, for code that is not compiled."""
+    return min(max((value - span[0]) / (span[1] - span[0]), 0.0), 1.0)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from collaparte.piano import Piano, load_piano, save_piano
+from collaparte.config.piano_profile import Piano, load_piano, save_piano
 from music import (
     hear,
     keystrokes,

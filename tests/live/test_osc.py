@@ -7,7 +7,7 @@ import pytest
 from pythonosc.osc_message_builder import build_msg
 
 from collaparte import Audio, Live, Mark, Pedal, load_chain
-from collaparte.live.osc import ADDRESSES, OscServer
+from collaparte.live.osc.server import ADDRESSES, OscServer
 from music import microphone, numbered_duet, steady, write_audio
 from rig import ROOT, OscClient, wait_for
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
-from collaparte.cli import analysers, files, information, measuring, stage
+from collaparte.cli import analysis, information, measuring, recordings, stage
 from collaparte.errors import InputError, PluginError
 
 
@@ -22,7 +22,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="collaparte", description="Listens, follows the score, and plays the missing parts.")
     parser.add_argument("--version", action="version", version=f"collaparte {version('collaparte')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for group in (stage, files, analysers, measuring, information):
+    for group in (stage, recordings, analysis, measuring, information):
         group.add_commands(commands)
     parser.set_defaults(handler=lambda _: parser.print_help())
     return parser

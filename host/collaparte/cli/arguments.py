@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
-from collaparte.live.drivers import Audio, AudioSystem
+from collaparte.live.audio.driver import Audio, AudioSystem
 
 
 def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) -> ArgumentParser:

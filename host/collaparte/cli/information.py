@@ -8,10 +8,10 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from collaparte.api.options import describe_options
 from collaparte.cli.arguments import add_command
-from collaparte.files import check_output, read_text, replacing
-from collaparte.options import describe_options
-from collaparte.registry import KINDS, Registry
+from collaparte.config.registry import KINDS, Registry
+from collaparte.formats.files import check_output, read_text, replacing
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
@@ -61,7 +61,7 @@ def plugins(_: Namespace) -> None:
 
 def devices(_: Namespace) -> None:
     """List the audio devices and MIDI ports."""
-    from collaparte.live.drivers import describe_devices, describe_jack
+    from collaparte.live.audio.systems import describe_devices, describe_jack
     from collaparte.live.midi_ports import describe_ports
 
     print(describe_devices().replace(". Audio", ".\nAudio"), describe_jack(), sep="\n")

@@ -5,11 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from collaparte import evaluation
 from collaparte.cli.arguments import add_audio_options, add_command, add_shared_options, audio_of, shared_options
+from collaparte.config.piano_profile import Piano, load_piano, save_piano
 from collaparte.errors import InputError
-from collaparte.files import check_output, check_picture, replacing
-from collaparte.piano import Piano, load_piano, save_piano
+from collaparte.formats.files import check_output, check_picture, replacing
+from collaparte.offline.evaluation import cases as evaluation
 
 
 def add_commands(commands: Any) -> None:
@@ -49,14 +49,14 @@ def evaluate(options: Namespace) -> None:
         with replacing(options.out) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
             csv.writer(file).writerows(rows)
     if options.plot:
-        from collaparte.plots import plot_evaluations
+        from collaparte.offline.plots import plot_evaluations
 
         plot_evaluations(options.plot, results)
 
 
 def calibrate(options: Namespace) -> None:
     """Measure a player piano's delays by playing notes on it and listening."""
-    from collaparte.live.calibrator import calibrate
+    from collaparte.live.piano.calibration import calibrate
 
     check_output(options.out)
     base = load_piano(options.out) if options.out.exists() else Piano()

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from collaparte.chain import Chain, load_chain
 from collaparte.cli.arguments import (
     add_audio_options,
     add_command,
@@ -23,10 +22,12 @@ from collaparte.cli.arguments import (
     audio_of,
     shared_options,
 )
+from collaparte.config.chain import Chain, load_chain
 from collaparte.errors import InputError, PluginError
-from collaparte.live.drivers import DEFAULT_PORT, Audio, play
+from collaparte.formats.samples import Samples
+from collaparte.live.audio.driver import DEFAULT_PORT, Audio
+from collaparte.live.audio.systems import play
 from collaparte.live.host import Live
-from collaparte.signals import Samples
 
 _CLOSING_SECONDS = 15
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
@@ -80,7 +81,7 @@ def _add_console_options(parser: ArgumentParser) -> None:
 
 def demo(options: Namespace) -> None:
     """Accompany a simulated soloist, and write the duet, the accompaniment and a picture."""
-    from collaparte.demo import SAMPLE_RATE, piece_chain, run_demo
+    from collaparte.offline.demo import SAMPLE_RATE, piece_chain, run_demo
 
     if options.seed < 0:
         raise InputError(f"the seed must be 0 or more, not {options.seed}")
@@ -104,7 +105,7 @@ def demo(options: Namespace) -> None:
 
 
 def _demo_live(options: Namespace, chain: Chain, microphone: Samples) -> None:
-    from collaparte.demo import SAMPLE_RATE
+    from collaparte.offline.demo import SAMPLE_RATE
 
     with TemporaryDirectory() as folder:
         soundfile.write(take := Path(folder) / "soloist.wav", microphone, SAMPLE_RATE)
@@ -137,7 +138,7 @@ def run(options: Namespace) -> None:
 
 def _perform(live: Live, osc_address: str | None, options: Namespace, *, attached: bool) -> None:
     from collaparte.console.link import ConsoleLink
-    from collaparte.live.osc import OscServer
+    from collaparte.live.osc.server import OscServer
     from collaparte.live.terminal import Terminal
 
     # On closing, the notes are released and the take is written first, but then a broken device may never close.

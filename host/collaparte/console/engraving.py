@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 import verovio
 
-from collaparte.score.musicxml_document import parse_document
+from collaparte.score.musicxml.document import parse_document
 
 _SVG, _LINK = "http://www.w3.org/2000/svg", "http://www.w3.org/1999/xlink"
 _DRAWING = {

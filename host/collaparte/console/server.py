@@ -19,9 +19,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
-from collaparte.commands import VERBS, Word
 from collaparte.console.pages import Piece
 from collaparte.console.remote import Remote
+from collaparte.engine.commands import VERBS, Word
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}

@@ -14,24 +14,27 @@ from typing import Any, Self
 
 import numpy as np
 
-from collaparte.chain import Chain, load_chain
-from collaparte.chain_editing import CouplingNotes
-from collaparte.commands import Word, parse_command, text_of
-from collaparte.engine import Engine, Result
+from collaparte.api.plugin import InputKind, Setup
+from collaparte.api.signals import Estimate
+from collaparte.config.chain import Chain, load_chain
+from collaparte.config.chain_editing import coupling_of, save_coupling
+from collaparte.config.piano_profile import load_piano
+from collaparte.config.settings import Parts, make_setup
+from collaparte.engine.commands import Word, parse_command, text_of
+from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, PluginError, describe
-from collaparte.files import PathLike
+from collaparte.formats.files import PathLike
+from collaparte.formats.midi import MidiEvent
+from collaparte.formats.samples import Samples
 from collaparte.live import midi_ports
-from collaparte.live.drivers import Audio, Driver, open_driver
+from collaparte.live.audio.driver import Audio, Driver
+from collaparte.live.audio.systems import open_driver
+from collaparte.live.piano.action import EchoFilter
 from collaparte.live.sources import FileSource, MidiInbox
 from collaparte.live.take import Take
-from collaparte.midi import MidiEvent
-from collaparte.offline import STILL_SECONDS, ChainSource, playing_engine
-from collaparte.piano import EchoFilter, load_piano
-from collaparte.plugin import InputKind, Setup
+from collaparte.offline.runs import STILL_SECONDS, ChainSource, playing_engine
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
-from collaparte.setups import Parts, make_setup
-from collaparte.signals import Estimate, Samples
 
 _SILENCE = np.zeros((0, 2), np.float32)
 _RING_OUT = 2.0  # seconds after the last note
@@ -101,7 +104,7 @@ class Live:
         if self.chain.follower.plugin.microphone_per_part and audio.channels is None:
             audio = replace(audio, channels=len(setup.solo))
         self._stay, self._own_latency = stay, setup.latency
-        self._asked, self._coupling = setup, CouplingNotes(self.chain, setup.score)
+        self._asked, self._coupling = setup, coupling_of(self.chain, setup.score)
         self.inbox = MidiInbox()
         self.observers: list[Callable[[Engine, Result], None]] = []  # called on the audio thread
         self.notices: deque[str] = deque(maxlen=100)  # things that the user should be told
@@ -164,11 +167,11 @@ class Live:
         elif engine := self._engine:
             engine.command(name, *arguments)
             if name == "coupling":
-                self._coupling.note(*parse_command(self.setup.score, name, arguments).values)
+                self._coupling.set(*parse_command(self.setup.score, name, arguments).values)
 
     def save_coupling(self, path: PathLike) -> None:
         """Write the coupling as it now stands into a chain file, new or old."""
-        self._coupling.save(Path(path))
+        save_coupling(Path(path), self.chain, self._coupling)
 
     def load(self, score: Score, solo: Parts | None = None) -> None:
         """Change the piece. If the new one cannot be played, the old one goes on."""
@@ -207,10 +210,10 @@ class Live:
         engine = playing_engine(setup, self.chain, needed | {"midi"} if self._port else needed, also={"midi"})
         self._unload()
         if asked.score is not self._asked.score:
-            self._coupling = CouplingNotes(self.chain, setup.score)
+            self._coupling = coupling_of(self.chain, setup.score)
         self._asked, self._peaks = asked, np.zeros(setup.channels, np.float32)
         if self._port:
-            from collaparte.live.sequencer_link import SequencerLink
+            from collaparte.live.fail_safe.link import SequencerLink
 
             self._link = SequencerLink(setup, self._port, self._piano)
         self._echoes = EchoFilter(self._piano) if self._piano and self._piano.echoes else None

@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 import mido
 
 from collaparte.errors import InputError, describe
+from collaparte.formats.midi import MidiEvent
 from collaparte.live.quiet import quiet_libraries
-from collaparte.midi import MidiEvent
 
 Direction = Literal["input", "output"]
 _SYSTEMS = ("MACOSX_CORE", "WINDOWS_MM", "LINUX_ALSA", "UNIX_JACK")  # rtmidi does not fall back from one to the next

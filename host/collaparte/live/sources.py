@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from collaparte.audio import Recording, resample
-from collaparte.midi import MidiEvent, is_midi_file, read_performance
-from collaparte.signals import Samples
+from collaparte.formats.audio import Recording, resample
+from collaparte.formats.midi import MidiEvent, is_midi_file, read_performance
+from collaparte.formats.samples import Samples
 
 _MOST_WAITING = 4096
 

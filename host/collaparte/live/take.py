@@ -7,10 +7,10 @@ from pathlib import Path
 import soundfile
 
 from collaparte.errors import InputError
-from collaparte.files import check_output, replacing
-from collaparte.midi import MidiEvent, write_performance
-from collaparte.offline import AUDIO_SUFFIXES, MIDI_SUFFIXES
-from collaparte.signals import Samples
+from collaparte.formats.files import check_output, replacing
+from collaparte.formats.midi import MidiEvent, write_performance
+from collaparte.formats.samples import Samples
+from collaparte.offline.runs import AUDIO_SUFFIXES, MIDI_SUFFIXES
 
 _MOST_WAITING = 20_000  # blocks
 

@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from collaparte.commands import VERBS
+from collaparte.engine.commands import VERBS
 from collaparte.errors import InputError
 from collaparte.live.host import Live, Status
 from collaparte.score.model import Score

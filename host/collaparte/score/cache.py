@@ -11,7 +11,7 @@ from typing import Any
 from platformdirs import user_cache_path
 
 from collaparte.errors import InputError
-from collaparte.files import replacing
+from collaparte.formats.files import replacing
 from collaparte.score.model import Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
 
 _MOST_ENTRIES = 200
@@ -24,7 +24,7 @@ _TABLES: dict[str, Any] = {
 def entry_for(data: bytes, name: str) -> Path:
     """The key covers the readers' own source, so a new version never sees an old result."""
     digest = hashlib.sha256(name.encode(errors="replace") + data)
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     folder = Path(os.environ.get("COLLAPARTE_CACHE") or user_cache_path("collaparte"))
     return folder / f"score-{digest.hexdigest()[:32]}.json"

@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from collaparte.errors import InputError
-from collaparte.files import PathLike, read_bytes, read_whole
-from collaparte.midi import is_midi_file
+from collaparte.formats.files import PathLike, read_bytes, read_whole
+from collaparte.formats.midi import is_midi_file
 from collaparte.score import cache
 from collaparte.score.midi_reader import read_midi_score
 from collaparte.score.model import MOST_HOURS, MOST_NOTES, Score
-from collaparte.score.musicxml_document import MOST_BYTES
+from collaparte.score.musicxml.document import MOST_BYTES
 
 _NEEDS_EXPORT = {
     ".pdf": "a picture of a score. Scan it with a music recognition program, and export MusicXML",
@@ -50,7 +50,7 @@ def _read_musicxml_cached(path: Path, remember: bool) -> Score:
     entry = cache.entry_for(data, path.stem)
     if score := cache.recall(entry):
         return score
-    from collaparte.score.musicxml_reader import read_musicxml  # music21 takes a second to import
+    from collaparte.score.musicxml.reader import read_musicxml  # music21 takes a second to import
 
     try:
         score = read_musicxml(data, path.stem)

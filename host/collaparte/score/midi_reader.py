@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from collaparte.errors import InputError
-from collaparte.midi import DRUM_CHANNEL, SUSTAIN, open_midi
+from collaparte.formats.midi import DRUM_CHANNEL, SUSTAIN, open_midi
 from collaparte.score.model import MOST_BARS, Bar, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
 
 _Timed = list[tuple[float, Any]]  # mido messages with their beats

@@ -10,6 +10,7 @@ from pathlib import Path
 from collaparte.errors import InputError, suggest
 
 DEFAULT_TEMPO = 120.0
+TOGETHER = 0.03  # seconds within which notes are one onset
 MOST_BARS, MOST_NOTES, MOST_HOURS = 100_000, 500_000, 24  # with repeats unfolded
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from collaparte import TICK
 from collaparte_plugins.followers.chords import NOWHERE, Records
-from collaparte_plugins.followers.durations import Rhythm, length_variance, survival, update_pace
+from collaparte_plugins.followers.durations import TOLD_VARIANCE, Rhythm, length_variance, survival, update_pace
 
 HYPOTHESIS = np.dtype(
     [
@@ -26,9 +26,8 @@ HYPOTHESIS = np.dtype(
         ("previous", "i4"),  # the chord before, and its length in ticks
         ("gap", "i4"),
         ("lead", "f4"),  # the weight of the heaviest path merged into this one
-        ("tuning", "f4"),  # semitones from the score, for a follower that tracks it finely
-        ("debt", "f4"),  # nats by which the path has trailed the best one in this chord, if the follower counts them
-        ("haste", "f4"),  # seconds by which the path has lately outrun the slope limit
+        ("origin", "i4"),  # where it stood before the last `branch` or `keep_best`, for a follower's own records
+        ("pinned", "?"),  # the follower forbids it to leave its chord on the next tick
     ],
     align=True,
 )
@@ -37,7 +36,6 @@ MOST_HYPOTHESES, _MOST_PLANTED = 500, 300
 _SLOTS = 4096  # each hypothesis has at most five successors, and all must fit
 _NEGLIGIBLE = 1e-14
 _EXACT_AGES = 12  # ticks below which paths of different ages are never merged
-_SLOPE, _SLOPE_WINDOW = 0.1, 0.4  # seconds: Mori and Ueda allow 4 notes in 20 frames of 20 ms
 
 
 class Moves(NamedTuple):
@@ -47,7 +45,6 @@ class Moves(NamedTuple):
     detour: float = 0.15
     repetition: float = 0.3  # a repeated note needs better evidence: vibrato in a room can pass for one
     leave: float = 0.0  # if not 0: a plain HMM's chance of moving on each tick, in place of the duration model
-    slope_limit: bool = False
 
 
 class Beam(NamedTuple):
@@ -60,7 +57,7 @@ class Beam(NamedTuple):
     slots: NDArray[np.int32]
 
     def set_pace(self, pace: float) -> None:
-        self.alive["pace"], self.alive["variance"], self.alive["survival"] = pace, 0.1**2, 0
+        self.alive["pace"], self.alive["variance"], self.alive["survival"] = pace, TOLD_VARIANCE, 0
 
 
 def new_beam() -> Beam:
@@ -79,7 +76,7 @@ def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: flo
         new = beam.alive[count]
         new["weight"], new["pace"], new["variance"], new["survival"] = weight, pace, variance, 0.0
         new["chord"], new["age"], new["shift"], new["previous"], new["gap"] = chord, age, shift, NOWHERE, 0
-        new["tuning"], new["haste"], new["debt"] = shift, 0.0, 0.0
+        new["pinned"] = False
         beam.size[0] += 1
 
 
@@ -91,14 +88,15 @@ def branch(beam: Beam, opening: int, cued: float, table: Records, rhythm: Rhythm
     """
     beam.slots[:] = NOWHERE
     count, start = 0, max(moves.start, cued)
-    for old in beam.alive[: beam.size[0]]:
-        index, weight, age = old["chord"], old["weight"], old["age"] + 1
+    for origin, old in enumerate(beam.alive[: beam.size[0]]):
+        index, weight, age, old["origin"] = old["chord"], old["weight"], old["age"] + 1, origin
+        tempo = old["pace"], old["variance"]
         if index == WAITING:
-            count = _merge(beam, count, old, index, 0, weight, old["pace"], old["variance"], 1.0)
-            count = _merge(beam, count, old, opening, 0, weight * start, old["pace"], old["variance"], 1.0)
+            count = _merge(beam, count, old, index, 0, weight, tempo, 1.0)
+            count = _merge(beam, count, old, opening, 0, weight * start, tempo, 1.0)
             if opening + 1 < len(table):
                 skip = start * (moves.skip_grace if table[opening]["optional"] else moves.skip)
-                count = _merge(beam, count, old, opening + 1, 0, weight * skip, old["pace"], old["variance"], 1.0)
+                count = _merge(beam, count, old, opening + 1, 0, weight * skip, tempo, 1.0)
             continue
         chord = table[index]
         length = chord["seconds"] * math.exp(old["pace"])
@@ -106,33 +104,30 @@ def branch(beam: Beam, opening: int, cued: float, table: Records, rhythm: Rhythm
         lasting = survival((age + 0.5) * TICK, length, variance, rhythm)
         lasted = old["survival"] or survival((age - 0.5) * TICK, length, variance, rhythm)
         leaving = weight * max(moves.leave or 1 - lasting / lasted, cued * chord["fermata"])
-        old["haste"] = max(old["haste"] - TICK, 0)
         staying = weight - leaving if index + 1 < len(table) else weight
-        count = _merge(beam, count, old, index, age, staying, old["pace"], old["variance"], lasting)
-        old["haste"] += min(_SLOPE, length / 2)  # the score may be quicker than the limit
-        if leaving < _NEGLIGIBLE or (moves.slope_limit and old["haste"] > _SLOPE_WINDOW):
+        count = _merge(beam, count, old, index, age, staying, tempo, lasting)
+        if leaving < _NEGLIGIBLE or old["pinned"]:
             continue
-        pace, variance = update_pace(
-            old["pace"], old["variance"], age * TICK, chord["seconds"], chord["freedom"], rhythm
-        )
+        tempo = update_pace(old["pace"], old["variance"], age * TICK, chord["seconds"], chord["freedom"], rhythm)
         if index + 1 < len(table):
             doubt = moves.repetition if chord["repeats"] else 1.0
-            count = _merge(beam, count, old, index + 1, 0, leaving * doubt, pace, variance, 1.0)
+            count = _merge(beam, count, old, index + 1, 0, leaving * doubt, tempo, 1.0)
         if index + 2 < len(table):
             skip = moves.skip_grace if table[index + 1]["optional"] else moves.skip
-            count = _merge(beam, count, old, index + 2, 0, leaving * skip, pace, variance, 1.0)
+            count = _merge(beam, count, old, index + 2, 0, leaving * skip, tempo, 1.0)
         for target in chord["detours"]:
             if target != NOWHERE:
-                count = _merge(beam, count, old, target, 0, leaving * moves.detour, pace, variance, 1.0)
+                count = _merge(beam, count, old, target, 0, leaving * moves.detour, tempo, 1.0)
     return count
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
 def _merge(
-    beam: Beam, count: int, parent: np.void, chord: int, age: int, weight: float, pace: float, variance: float,
+    beam: Beam, count: int, parent: np.void, chord: int, age: int, weight: float, tempo: tuple[float, float],
     lasting: float,
 ) -> int:  # fmt: skip
     """Paths that agree on the chord, and nearly on its age, become one, with their pace's mean and variance."""
+    pace, variance = tempo
     band = age if age < _EXACT_AGES else int(8 * math.log2(age)) - 16
     key = ((chord + 1) * 256 + band) * 64 + parent["shift"] + 32
     slot = (key * 2654435761 >> 12) % _SLOTS
@@ -152,8 +147,7 @@ def _merge(
         new["pace"] += share * difference
         lasting = 0.0 if age else 1.0
     if weight > new["lead"]:
-        new["lead"], new["age"], new["tuning"], new["haste"] = weight, age, parent["tuning"], parent["haste"]
-        new["debt"] = parent["debt"] if age else 0.0
+        new["lead"], new["age"], new["origin"] = weight, age, parent["origin"]
         new["previous"], new["gap"] = (
             (parent["previous"], parent["gap"]) if age else (parent["chord"], parent["age"] + 1)
         )
@@ -182,6 +176,6 @@ def keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
         if octave < cut or (octave == cut and room > 0):
             room -= octave == cut
             beam.alive[kept] = beam.offspring[i]
-            beam.alive[kept]["weight"] = weights[i]
+            beam.alive[kept]["weight"], beam.alive[kept]["origin"] = weights[i], i
             kept += 1
     beam.size[0] = kept

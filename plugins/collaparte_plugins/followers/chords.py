@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import Note, Score, Setup
-from collaparte_plugins.conventions import FERMATA_STRETCH, TOGETHER
+from collaparte import TOGETHER, Note, Score, Setup
+from collaparte_plugins.conventions import FERMATA_STRETCH
 
 Records = NDArray[Any]
 DETOURS = 2

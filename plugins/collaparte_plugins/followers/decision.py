@@ -24,15 +24,18 @@ class Decision(NamedTuple):
     variance: float  # of the beat
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def decide(
-    beam: Beam, table: Records, near: int, delay: int, horizon: float, threshold: float, rhythm: Rhythm
-) -> Decision:
-    """The last chord that, with a chance of `threshold`, has begun.
+class Verdict(NamedTuple):
+    """How a decision is taken."""
 
-    Each hypothesis is traced back `delay` ticks, though no further than its previous chord, and is then carried
-    `horizon` seconds forward by its own tempo.
-    """
+    threshold: float = 0.5  # the chance at which a chord counts as begun
+    delay: int = 0  # ticks by which each hypothesis is traced back, though no further than its previous chord
+    horizon: float = 0.0  # seconds by which it is then carried forward at its own tempo
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhythm) -> Decision:
+    """The last chord that has probably begun. Places far from chord `near` count only once it is all but ruled out."""
+    threshold, delay, horizon = verdict
     alive = beam.alive[: beam.size[0]]
     belief, best = 0.0, alive[0]
     for hypothesis in alive:

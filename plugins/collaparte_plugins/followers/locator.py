@@ -12,8 +12,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from collaparte import Samples
+from collaparte_plugins.features.axis import PAD
 from collaparte_plugins.followers.chords import Chords
-from collaparte_plugins.followers.evidence import PAD
 
 CANDIDATES = 4
 _LEVELS = 64  # likelihoods are looked up, not computed, for each chord
@@ -45,6 +45,15 @@ class _Map(NamedTuple):
     one_back: NDArray[np.uint8]  # the written time since the last chord, and the last but one, as levels
     two_back: NDArray[np.uint8]
     landing: Samples
+
+
+class _Attack(NamedTuple):
+    begun: Samples
+    gap: float
+    jump: float  # the chance that it comes after one
+    here: int  # the follower's chord and shift, and the belief to give them
+    shift: int
+    trust: float
 
 
 class Locator:
@@ -86,7 +95,8 @@ class Locator:
         """
         rows = np.array([(0, shift)] if settled else [(row, key + s) for row, s in enumerate(self._shifts)])
         jump = self._search.jump_after_pause if paused else self._search.jump
-        _step(self._beliefs, rows, begun, gap, jump, here, shift, trust, self._map, self._search, self._scratch)
+        attack = _Attack(begun, gap, jump, here, shift, trust)
+        _step(self._beliefs, rows, attack, self._map, self._search, self._scratch)
         _best_places(self._beliefs, rows, here, shift, self._found)
         self._since_pause = 0 if paused else self._since_pause + 1
         places = [place for place in self._found.tolist() if place[2]]
@@ -106,10 +116,10 @@ def _level(seconds: NDArray[np.float64]) -> NDArray[np.uint8]:
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _step(
-    beliefs: Samples, rows: NDArray[np.int64], begun: Samples, gap: float, jump: float, here: int, shift: int,
-    trust: float, chords: _Map, search: Search, scratch: Samples,
-) -> None:  # fmt: skip
+    beliefs: Samples, rows: NDArray[np.int64], attack: _Attack, chords: _Map, search: Search, scratch: Samples
+) -> None:
     """`beliefs[row, i + 2]` is the chance that the attack was chord i."""
+    begun, gap, jump, here, shift, trust = attack
     count, likelihoods, arrivals, prior = len(chords.kinds), scratch[0], scratch[1], scratch[2]
     heard = np.sqrt(begun)
     heard *= (_LEVELS - 1) / math.sqrt(begun.sum() + 0.1)

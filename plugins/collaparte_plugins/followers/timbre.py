@@ -11,8 +11,8 @@ import numpy as np
 
 from collaparte import Estimate, InputError, Samples
 from collaparte_plugins.features.axis import BINS, CENTS_PER_BIN
+from collaparte_plugins.features.templates import harmonic_templates, unit_rows, whiten
 from collaparte_plugins.followers.chords import Chords
-from collaparte_plugins.followers.templates import harmonic_templates, unit_rows, whiten
 
 _PRIOR_TICKS = 150  # the generic template counts as much as this much sound of its pitch
 _FLOOR = 0.004  # lets a template grow where the generic one has nothing

@@ -1,5 +1,7 @@
 """A small hall: a feedback delay network of eight lines."""
 
+from typing import Any
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -26,15 +28,20 @@ class Reverb:
 
     def add_to(self, audio: Samples) -> None:
         _circulate(
-            audio, self._lines, self._places, self._lengths, self._filtered, self._gains, self._smoothing, self._wet
+            audio, (self._lines, self._places, self._filtered), self._lengths, self._gains, self._smoothing, self._wet
         )
 
 
 @njit(cache=True, nogil=True, fastmath=True)
 def _circulate(
-    audio: Samples, lines: NDArray[np.float64], places: NDArray[np.int64], lengths: NDArray[np.int64],
-    filtered: NDArray[np.float64], gains: NDArray[np.float64], smoothing: float, wet: float,
-) -> None:  # fmt: skip
+    audio: Samples,
+    state: tuple[Any, ...],
+    lengths: NDArray[np.int64],
+    gains: NDArray[np.float64],
+    smoothing: float,
+    wet: float,
+) -> None:
+    lines, places, filtered = state
     for frame in audio:
         dry, total = frame[0] + frame[1] + 1e-20, 0.0  # the offset keeps the tail out of the slow denormal range
         for i in range(len(lines)):

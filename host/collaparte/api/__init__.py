@@ -1,0 +1,1 @@
+"""What a plugin sees: base classes, signals, options, hooks and the sequencer."""

@@ -1,0 +1,49 @@
+"""The pluggy hooks. Each only registers classes or files; none is called during a performance."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import pluggy
+
+from collaparte.api.analyser import Analyser
+from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Renderer, TimingModel
+
+API_VERSION = 1
+
+hookspec = pluggy.HookspecMarker("collaparte")
+hookimpl = pluggy.HookimplMarker("collaparte")
+
+
+@hookspec
+def register_features(register: Callable[[type[FeatureExtractor]], None]) -> None:
+    """Call `register` with each feature extractor class."""
+
+
+@hookspec
+def register_followers(register: Callable[[type[Follower]], None]) -> None:
+    """Call `register` with each follower class."""
+
+
+@hookspec
+def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
+    """Call `register` with each timing model class."""
+
+
+@hookspec
+def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
+    """Call `register` with each renderer class."""
+
+
+@hookspec
+def register_cues(register: Callable[[type[CueSource]], None]) -> None:
+    """Call `register` with each cue source class."""
+
+
+@hookspec
+def register_analysers(register: Callable[[type[Analyser]], None]) -> None:
+    """Call `register` with each analyser class."""
+
+
+@hookspec
+def register_chains(register: Callable[[Path], None]) -> None:
+    """Call `register` with each chain file. Its name is the file's, without `.toml`."""

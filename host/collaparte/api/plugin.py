@@ -1,0 +1,156 @@
+"""The kinds of plugin. Each answers one question, once a tick, on the audio thread.
+
+Do the slow work in `__init__`. After that, a plugin must not block, touch files, compile or grow without bound.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Literal
+
+from collaparte.api.options import NoOptions
+from collaparte.api.signals import Estimate, Output, Playhead, Tick
+from collaparte.formats.samples import Samples
+from collaparte.score.model import Score
+
+InputKind = Literal["audio", "midi"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """What every plugin is told about the performance."""
+
+    score: Score
+    solo: tuple[int, ...]  # the parts that people play
+    tempo: float | None = None  # the expected opening tempo, if it is not the score's
+    latency: float = 0.0  # seconds from committing a note until it sounds
+    channels: int = 1  # of the audio input; 0 for MIDI input
+    sample_rate: int = 48_000  # of the audio input and output
+    release_gap: float = 0.03  # seconds for which the instrument needs a key up before it is struck again
+    voice: Path | None = None  # a recording of an absent singer's part
+    backing: Path | None = None  # a recording of the whole accompaniment
+    rehearsed: bool = False  # the score's tempos are this player's, learnt in rehearsal, and include fermatas
+    lessons: Mapping[str, Any] = field(default_factory=dict)  # what each plugin learnt there, by its name
+
+    @cached_property
+    def accompaniment(self) -> tuple[int, ...]:
+        return tuple(part.number for part in self.score.parts if part.number not in self.solo)
+
+    @cached_property
+    def pace(self) -> float:
+        """Expected seconds of performance for each written second."""
+        if not self.tempo:
+            return 1.0
+        # A rehearsed tempo changes with every note, so its opening is taken over some bars.
+        beats = min(16.0, self.score.end)
+        return (60 * beats / self.score.seconds_at(beats) if self.rehearsed else self.score.tempo_at(0)) / self.tempo
+
+
+class Plugin(ABC):
+    """The first line of a plugin's docstring is its description in `collaparte plugins`."""
+
+    name: ClassVar[str]
+    Options: ClassVar[type] = NoOptions
+
+    def __init__(self, setup: Setup, options: Any) -> None:
+        self.setup = setup
+        self.options = options
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Forget everything that was heard. The engine also calls this before the first tick."""
+
+    def set_pace(self, pace: float) -> None:  # noqa: B027
+        """The operator expects this many seconds of performance for each written second."""
+
+    def transpose(self, semitones: int) -> None:  # noqa: B027
+        """From now on everyone plays this far from the written key."""
+
+    def close(self) -> None:  # noqa: B027
+        """Give back any device or thread."""
+
+
+class FeatureExtractor(Plugin):
+    """What is sounding now?"""
+
+    input: ClassVar[InputKind] = "audio"
+    needs: ClassVar[tuple[str, ...]] = ()  # features of extractors earlier in the chain
+    provides: ClassVar[tuple[str, ...]]
+
+    @abstractmethod
+    def extract(self, tick: Tick) -> Mapping[str, Samples]:
+        """An array for each name in `provides`. The arrays may be reused on the next tick."""
+
+
+class Follower(Plugin):
+    """Where are the musicians, and how sure is that?"""
+
+    input: ClassVar[InputKind] = "audio"
+    needs: ClassVar[tuple[str, ...]] = ()
+    microphone_per_part: ClassVar[bool] = False  # whether input channel k is best the k-th solo part
+
+    @classmethod
+    def needs_with(cls, options: Any) -> tuple[str, ...]:
+        """For a follower whose options decide which features it reads."""
+        return cls.needs
+
+    @abstractmethod
+    def follow(self, tick: Tick) -> Estimate: ...
+
+    def seek(self, beat: float) -> None:
+        """The musicians will begin at this beat: report no position until they do."""
+        self.reset()
+
+    def cue(self) -> None:
+        """The musicians have signalled that they are about to begin, or to leave a fermata."""
+
+    def study(self, tick: Tick, estimate: Estimate) -> None:
+        """In `rehearse`, off the audio thread: a tick of a take that was followed well, and its estimate."""
+
+    def lesson(self) -> Any:
+        """What `study` taught, in JSON's types. It comes back as `setup.lessons[name]`."""
+
+
+class CueSource(Plugin):
+    """Did the player signal a start?"""
+
+    @abstractmethod
+    def cued(self, tick: Tick) -> bool: ...
+
+
+class TimingModel(Plugin):
+    """Where should the accompaniment be?"""
+
+    @abstractmethod
+    def hear(self, estimate: Estimate) -> None:
+        """Called with every estimate."""
+
+    @abstractmethod
+    def advance(self, time: float) -> Playhead:
+        """Called every 10 ms. The playhead is for `time + setup.latency`."""
+
+    def seek(self, beat: float) -> None:
+        """Stop, and wait for the musicians at this beat."""
+        self.reset()
+
+    def start(self) -> None:
+        """After `seek`: begin at once if the next notes are the accompaniment's own."""
+
+    def cue(self) -> None:
+        """The musicians have signalled: begin, or leave a fermata."""
+
+    def set_coupling(self, coupling: float | None, bars: tuple[str, ...]) -> None:
+        """From 0 to 1, or None for the model's own choice; in these printed bars, or everywhere if there are none."""
+
+
+class Renderer(Plugin):
+    """What does that sound like?"""
+
+    output: ClassVar[InputKind]
+    plays: ClassVar[Literal["voice", "backing"] | None] = None  # the recording in `Setup` that it uses
+
+    @abstractmethod
+    def render(self, playhead: Playhead, output: Output) -> None:
+        """Add what sounds in the 10 ms from `playhead.time`."""

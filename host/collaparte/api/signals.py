@@ -1,0 +1,70 @@
+"""What flows down a chain: ticks, estimates, playheads and output."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from collaparte.formats.midi import MidiEvent
+from collaparte.formats.samples import Samples
+
+TICKS_PER_SECOND = 100
+TICK = 1 / TICKS_PER_SECOND
+ANALYSIS_RATE = 16_000
+HOP = ANALYSIS_RATE // TICKS_PER_SECOND
+
+
+@dataclass(slots=True)
+class Tick:
+    """The input since the last tick. One comes every 10 ms, and with MIDI input one more at each event."""
+
+    time: float  # seconds of input consumed
+    samples: Samples  # (channels, HOP) at ANALYSIS_RATE, reused by the next tick; (0, HOP) for MIDI input
+    midi: Sequence[MidiEvent] = ()
+    features: dict[str, Samples] = field(default_factory=dict)  # filled by each extractor in turn
+    played: Sequence[MidiEvent] = ()  # the accompaniment's own messages that sounded since the last tick
+
+
+@dataclass(slots=True)
+class Onset:
+    """The musicians began the notes at `beat` at `time`, which lies a little in the past."""
+
+    time: float
+    beat: float
+    variance: float = 0.0  # of `beat`, in quarter notes squared
+
+
+@dataclass(slots=True)
+class Estimate:
+    """Where the musicians are at `time`."""
+
+    time: float
+    beat: float | None  # None until they start
+    tempo: float  # quarter notes a minute
+    confidence: float  # 0 to 1
+    onset: Onset | None = None  # given once, on the tick that decides it
+    jumped: bool = False  # `beat` does not continue from the last estimate
+    tuning: float = 0.0  # cents above A = 440 Hz
+    sounding: bool = True  # False while the musicians are silent
+    loudness: float | None = None  # of their notes, in decibels; only its changes mean anything
+
+
+@dataclass(slots=True)
+class Playhead:
+    """Where the accompaniment is at `time`, and how it moves until the next tick."""
+
+    time: float  # when it sounds: the tick's time plus the output's latency
+    beat: float | None  # None while the accompaniment is stopped
+    tempo: float  # quarter notes a minute
+    limit: float = float("inf")  # nothing at or past this beat is played yet
+    jumped: bool = False  # release everything and go on from `beat`, leaving out what lay between
+    resting: bool = False  # keep the place, but in silence
+    transposition: int = 0  # semitones
+    loudness: float = 0.0  # in decibels above the written dynamics
+    tuning: float = 0.0  # cents above A = 440 Hz
+
+
+@dataclass(slots=True)
+class Output:
+    """What sounds during one tick. Each renderer adds its share."""
+
+    midi: list[MidiEvent]
+    audio: Samples  # (frames, 2) at the output's rate; no frames when nobody listens to audio

@@ -1,0 +1,48 @@
+"""The commands that work on recordings."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from collaparte.cli.arguments import add_command, add_recording_options, add_shared_options, shared_options
+from collaparte.errors import InputError
+from collaparte.formats.files import check_output
+from collaparte.offline import runs
+from collaparte.offline.rehearsal import takes
+
+
+def add_commands(commands: Any) -> None:
+    for name, handler, out in (("follow", follow, "trace.csv"), ("accompany", accompany, "played.mid|played.wav")):
+        parser = add_command(commands, name, handler)
+        parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
+        parser.add_argument("input", metavar="INPUT", type=Path, help="an audio or MIDI file")
+        add_shared_options(parser)
+        add_recording_options(parser)
+        parser.add_argument("--out", metavar=out, type=Path, required=True)
+    parser = add_command(commands, "rehearse", rehearse)
+    parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
+    parser.add_argument("takes", metavar="TAKE", type=Path, nargs="+", help="audio or MIDI files, whole or partial")
+    add_shared_options(parser)
+    parser.add_argument("--out", metavar="FILE", type=Path, required=True, help="the profile, for --profile")
+
+
+def follow(options: Namespace) -> None:
+    """Follow a recording through its score, and write the position over time."""
+    check_output(options.out, options.score, options.input)
+    runs.write_trace(options.out, runs.follow(options.score, options.input, **shared_options(options)))
+
+
+def accompany(options: Namespace) -> None:
+    """Play the missing parts along with a recording, into a MIDI or audio file."""
+    runs.accompany(options.score, options.input, options.out, **shared_options(options, playing=True))
+
+
+def rehearse(options: Namespace) -> None:
+    """Learn a player's tempo habits and timbre from a few takes."""
+    if options.profile:
+        raise InputError("a profile is learnt from takes alone: give them all, and leave out --profile")
+    settings = {name: getattr(options, name) for name in ("chain", "solo", "tempo")}
+    for take in takes.rehearse(options.score, options.takes, options.out, **settings):
+        print(
+            f"{take.path}: " + (f"{take.onsets} onsets followed" if take.used else "left out: it could not be followed")
+        )

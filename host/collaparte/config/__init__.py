@@ -1,0 +1,1 @@
+"""What users write or keep: chains, settings, and rehearsal and piano profiles."""

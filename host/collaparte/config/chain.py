@@ -1,0 +1,155 @@
+"""Chains: which plugins run, with which options. A wrong one is refused before any sound."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from collaparte.api.options import build_options
+from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, InputKind, Plugin, Renderer, TimingModel
+from collaparte.config.registry import CHAIN_KINDS, Registry
+from collaparte.errors import InputError, suggest
+from collaparte.formats.files import PathLike, read_toml
+
+FORMAT_VERSION = 1
+DEFAULT_CHAINS = {"audio": "hsmm", "midi": "midi"}
+_PATH_KEYS = ("score", "sections", "profile", "voice", "backing")
+_PIECE_KEYS: dict[str, tuple[type, ...]] = {
+    **dict.fromkeys(_PATH_KEYS, (str,)), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),
+}  # fmt: skip
+_P = TypeVar("_P", bound=Plugin, covariant=True)
+
+
+@dataclass(frozen=True)
+class Stage(Generic[_P]):
+    plugin: type[_P]
+    options: Any
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A checked chain. Make one with `load_chain`."""
+
+    features: tuple[Stage[FeatureExtractor], ...]
+    follower: Stage[Follower]
+    timing: Stage[TimingModel]
+    renderers: tuple[Stage[Renderer], ...]
+    cues: tuple[Stage[CueSource], ...] = ()
+    piece: Mapping[str, Any] = field(default_factory=dict)  # the file's score, solo, tempo and so on
+    source: str | None = None  # its name or its file's full path
+
+    @property
+    def input(self) -> InputKind:
+        return self.follower.plugin.input
+
+
+def load_chain(
+    source: PathLike | Mapping[str, Any] | None = None, *, input: InputKind = "audio", registry: Registry | None = None
+) -> Chain:
+    """A chain from a bundled name, a TOML file or a dictionary of the same shape. Raises `InputError`.
+
+    Whatever it leaves out comes from the chain that it `extends`, or from the default chain for `input`.
+    """
+    registry = registry or Registry()
+    if isinstance(source, Mapping):
+        label, folder, table = None, Path(), dict(source)
+    else:
+        label = str(source or DEFAULT_CHAINS[input])
+        path = _locate(label, Path(), registry)
+        folder, table = path.parent, read_toml(path)
+    try:
+        chain = _build(_complete(table, folder, input, registry, depth=0), registry)
+    except InputError as error:
+        raise InputError(f"{label or 'the chain'}: {error}") from None
+    return replace(chain, source=label if label is None or label in registry.chains else str(Path(label).resolve()))
+
+
+def with_renderer_for(chain: Chain, recording: str) -> Chain:
+    """If no renderer plays this kind of recording, the first installed one that does replaces those of audio."""
+    if any(stage.plugin.plays == recording for stage in chain.renderers):
+        return chain
+    installed: list[Any] = list(Registry().plugins["renderers"].values())
+    plugin = next(plugin for plugin in installed if plugin.plays == recording)
+    silent = (stage for stage in chain.renderers if stage.plugin.output != "audio")
+    return replace(chain, renderers=(*silent, Stage(plugin, plugin.Options())))
+
+
+def _locate(name: str, folder: Path, registry: Registry) -> Path:
+    if name in registry.chains:
+        return registry.chains[name]
+    if Path(name).suffix or len(Path(name).parts) > 1 or (folder / name).is_file():
+        return folder / name
+    raise InputError(f"there is no chain '{name}'. {suggest(name, registry.chains)} Or give a .toml file.")
+
+
+def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: Registry, depth: int) -> dict[str, Any]:
+    """The table laid over the chain that it extends, with every stage in its long form."""
+    version = table.pop("version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"version: this collaparte reads chains of version {FORMAT_VERSION}, not {version!r}")
+    keys = ["version", "extends", "plugins", *_PIECE_KEYS, *CHAIN_KINDS]
+    for key, value in table.items():
+        if key not in keys:
+            raise InputError(f"{key}: there is no such key. {suggest(key, keys)}")
+        if key in _PIECE_KEYS and type(value) not in _PIECE_KEYS[key]:
+            raise InputError(f"{key}: expected {'a number' if float in _PIECE_KEYS[key] else 'text'}, not {value!r}")
+    files = table.pop("plugins", [])
+    for file in files if isinstance(files, list) else [files]:
+        registry.add_file(folder / Path(str(file)).expanduser())
+    for key in table.keys() & _PATH_KEYS:
+        table[key] = folder / Path(table[key]).expanduser()
+    for key in CHAIN_KINDS.keys() & table.keys():
+        entries = table[key] if isinstance(table[key], list) else [table[key]]
+        table[key] = [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+        if not all(isinstance(entry, Mapping) for entry in table[key]):
+            raise InputError(f"{key}: expected a plugin's name, or a table with its `name` and options")
+    if "extends" not in table and CHAIN_KINDS.keys() - {"cues"} <= table.keys():
+        return {"cues": []} | table
+    if depth > 8:
+        raise InputError("extends: the chains extend each other in a circle")
+    follower = registry.plugins["follower"].get(str((table.get("follower") or [{}])[0].get("name")))
+    path = _locate(str(table.pop("extends", DEFAULT_CHAINS[getattr(follower, "input", input)])), folder, registry)
+    base = _complete(read_toml(path), path.parent, input, registry, depth + 1)
+    for key in CHAIN_KINDS.keys() & table.keys():
+        inherited = {entry["name"]: entry for entry in base[key] if isinstance(entry.get("name"), str)}
+        unnamed = base[key][0] if len(base[key]) == 1 else {}
+        table[key] = [{**(inherited.get(str(e["name"]), {}) if "name" in e else unnamed), **e} for e in table[key]]
+    return base | table
+
+
+def _build(table: Mapping[str, Any], registry: Registry) -> Chain:
+    stages = {key: tuple(_stage(key, entry, registry) for entry in table[key]) for key in CHAIN_KINDS}
+    for key in ("follower", "timing"):
+        if len(stages[key]) != 1:
+            raise InputError(f"{key}: a chain has exactly one")
+    piece = {key: table[key] for key in _PIECE_KEYS if key in table}
+    chain = Chain(
+        stages["features"], stages["follower"][0], stages["timing"][0], stages["renderers"], stages["cues"], piece
+    )
+    _check_features(chain, registry)
+    return chain
+
+
+def _stage(key: str, entry: Mapping[str, Any], registry: Registry) -> Stage[Any]:
+    values = dict(entry)
+    if "name" not in values:
+        raise InputError(f"{key}: give the plugin's `name`. {suggest('', registry.plugins[key])}")
+    try:
+        plugin = registry.find(key, str(values.pop("name")))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    return Stage(plugin, build_options(plugin.Options, values, key))
+
+
+def _check_features(chain: Chain, registry: Registry) -> None:
+    provided: set[str] = set()
+    listeners: list[Any] = [*(stage.plugin for stage in chain.features), chain.follower.plugin]
+    for plugin in listeners:
+        if plugin.input != chain.input:
+            raise InputError(f"features: '{plugin.name}' takes {plugin.input} input, but the follower {chain.input}")
+        needs = plugin.needs_with(chain.follower.options) if issubclass(plugin, Follower) else plugin.needs
+        for missing in (feature for feature in needs if feature not in provided):
+            makers = [n for n, p in registry.plugins["features"].items() if missing in getattr(p, "provides", ())]
+            cure = f"Add '{makers[0]}' ahead of it." if makers else "No installed plugin provides it."
+            raise InputError(f"features: '{plugin.name}' needs the feature '{missing}'. {cure}")
+        provided.update(getattr(plugin, "provides", ()))

@@ -1,0 +1,103 @@
+"""Finding the installed plugins."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import pluggy
+
+from collaparte.api import hooks
+from collaparte.api.analyser import Analyser
+from collaparte.api.options import describe_options
+from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Plugin, Renderer, TimingModel
+from collaparte.errors import InputError, describe, suggest
+from collaparte.formats.files import read_bytes
+
+
+@dataclass(frozen=True)
+class Kind:
+    noun: str
+    hook: str
+    base: type
+
+
+# By their key in a chain file.
+CHAIN_KINDS = {
+    "features": Kind("feature extractor", "register_features", FeatureExtractor),
+    "follower": Kind("follower", "register_followers", Follower),
+    "timing": Kind("timing model", "register_timing", TimingModel),
+    "renderers": Kind("renderer", "register_renderers", Renderer),
+    "cues": Kind("cue source", "register_cues", CueSource),
+}
+KINDS = CHAIN_KINDS | {"analysers": Kind("analyser", "register_analysers", Analyser)}
+
+
+class Registry:
+    """The plugins and chains of every installed package. One that fails is noted in `problems`; the rest load."""
+
+    def __init__(self) -> None:
+        self.plugins: dict[str, dict[str, type[Plugin]]] = {key: {} for key in KINDS}
+        self.chains: dict[str, Path] = {}
+        self.problems: list[str] = []
+        self._files: set[Path] = set()
+        # Ours come first, so that installing a package never changes what an existing chain means.
+        for point in sorted(entry_points(group="collaparte"), key=lambda p: (p.name != "builtin", p.name)):
+            try:
+                self.add(point.load())
+            except (Exception, SystemExit) as error:
+                self.problems.append(f"the plugin package '{point.name}' was not loaded: {describe(error)}")
+
+    def add(self, module: object) -> None:
+        """Register a module, or any object, that implements the hooks. If it raises, nothing of it is kept."""
+        version = getattr(module, "COLLAPARTE_API", 1)
+        if version != hooks.API_VERSION:
+            raise TypeError(f"it was written for plugin API {version}, and this host has {hooks.API_VERSION}")
+        manager = pluggy.PluginManager("collaparte")
+        manager.add_hookspecs(hooks)
+        manager.register(module)
+        manager.check_pending()
+        plugins, chains = {key: dict(named) for key, named in self.plugins.items()}, dict(self.chains)
+        for key, kind in KINDS.items():
+            register: Callable[[Any], None] = partial(_register, kind, plugins[key])
+            getattr(manager.hook, kind.hook)(register=register)
+        manager.hook.register_chains(register=lambda path: chains.setdefault(Path(path).stem, Path(path)))
+        self.plugins, self.chains = plugins, chains
+
+    def add_file(self, path: Path) -> None:
+        """Run a Python file, once, and register its hooks. Raises `InputError`."""
+        if path.resolve() in self._files:
+            return
+        source = read_bytes(path)
+        module = ModuleType(f"collaparte_local_{path.stem}_{len(sys.modules)}")
+        module.__file__, sys.modules[module.__name__] = str(path), module  # dataclasses look their module up
+        try:
+            exec(compile(source, path, "exec", dont_inherit=True), module.__dict__)
+            self.add(module)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"plugins: {path} was not loaded: {describe(error)}") from error
+        self._files.add(path.resolve())
+
+    def find(self, key: str, name: str) -> type[Plugin]:
+        if name not in self.plugins[key]:
+            hint = " ".join([suggest(name, self.plugins[key]), *(f"Note that {p}." for p in self.problems)])
+            raise InputError(f"there is no {KINDS[key].noun} '{name}'. {hint}")
+        return self.plugins[key][name]
+
+
+def _register(kind: Kind, named: dict[str, type[Plugin]], plugin: Any) -> None:
+    if kind.base not in getattr(plugin, "__mro__", ()):
+        raise TypeError(f"{plugin!r} is not a subclass of {kind.base.__name__}")
+    if plugin.__abstractmethods__:
+        raise TypeError(f"{plugin.__name__} must define {', '.join(sorted(plugin.__abstractmethods__))}")
+    for attribute in {"name", "provides", "output", "finds"} & {*inspect.get_annotations(kind.base), "name"}:
+        if not hasattr(plugin, attribute):
+            raise TypeError(f"{plugin.__name__} must set `{attribute}`")
+    list(describe_options(plugin.Options))  # a wrong declaration fails here, not in a user's chain
+    if named.setdefault(plugin.name, plugin) is not plugin:
+        raise TypeError(f"the name '{plugin.name}' is taken by another {kind.noun}")

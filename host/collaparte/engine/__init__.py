@@ -1,0 +1,1 @@
+"""The engine, and the operator's hold on it."""

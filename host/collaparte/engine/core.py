@@ -1,0 +1,254 @@
+"""The engine: blocks of input in, what to play out. It opens no device and never reads the wall clock."""
+
+from collections import deque
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from collaparte.api.plugin import InputKind, Plugin, Setup
+from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
+from collaparte.config.chain import Chain, Stage
+from collaparte.engine.commands import Command, Word, parse_command
+from collaparte.engine.transport import State, Transport
+from collaparte.errors import InputError, PluginError, describe
+from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
+from collaparte.formats.midi import MidiEvent, Sounding
+from collaparte.formats.samples import Samples
+
+_P = TypeVar("_P", bound=Plugin)
+_NO_SAMPLES = np.zeros((0, HOP), np.float32)
+_NO_AUDIO = np.zeros((0, 2), np.float32)
+_WARM_UP_TICKS = 3
+_MOST_COMMANDS = 256
+
+
+@dataclass(slots=True)
+class Result:
+    """What one block led to."""
+
+    estimates: list[Estimate]
+    midi: list[MidiEvent]  # stamped with the times at which they sound
+    audio: Samples  # (frames, 2), as long as the block, and sounding `latency` later; no frames without audio output
+    playheads: list[Playhead] = field(default_factory=list)
+
+
+class Engine:
+    """Runs a chain. It works in ticks of 10 ms of its own, so results do not depend on the size of the blocks.
+
+    `outputs` says which renderers run. With none, the engine only follows.
+    """
+
+    def __init__(self, setup: Setup, chain: Chain, *, outputs: Collection[InputKind] = ("midi", "audio")) -> None:
+        from collaparte.api.hops import Resampler, tick_end  # numba is slow to import
+
+        _check(setup, chain)
+        self.setup = setup
+        self._tick_end = tick_end
+        self._resampler = Resampler(setup.sample_rate, setup.channels)
+        self._plugins: list[Plugin] = []
+        self._features = [self._build(stage) for stage in chain.features]
+        self._follower = self._build(chain.follower)
+        self._timing = self._build(chain.timing) if outputs else None
+        self._renderers = [self._build(stage) for stage in chain.renderers if stage.plugin.output in outputs]
+        self._cues = [self._build(stage) for stage in chain.cues]
+        self._has_audio = any(renderer.output == "audio" for renderer in self._renderers)
+        self._transport = Transport(setup, self._follower, self._timing, self._plugins)
+        self.events = self._transport.events  # the beats at which the soloists have notes
+        self.on_tick: Callable[[Tick, Estimate], None] | None = None  # is shown each tick with its features
+        self._running: Plugin = self._follower  # who is to blame for an exception or a delay
+        self._pending = np.zeros((tick_end(1, setup.sample_rate), setup.channels), np.float32)
+        self.reset()
+        # Kernels load on their first call, which must not happen during a performance.
+        self.process(np.zeros((tick_end(_WARM_UP_TICKS, setup.sample_rate), setup.channels), np.float32))
+        self.reset()
+
+    def reset(self) -> None:
+        """Go back to time 0. Call `release` first if an instrument is sounding."""
+        self.playhead: Playhead | None = None
+        self.features: Mapping[str, Samples] = {}  # the last tick's
+        self._consumed = self._ticks = self._pending_count = 0
+        self._unplayed = np.zeros((self._tick_end(1, self.setup.sample_rate) * self._has_audio, 2), np.float32)
+        self._sounding = Sounding()
+        self._commands: deque[Command] = deque()
+        self._in_flight: deque[MidiEvent] = deque()  # committed, but not yet sounded
+        self._controls: list[MidiEvent] = []  # MIDI that came beside audio input, for the next tick
+        self._resampler.reset()
+        self._transport.reset()
+        for plugin in self._plugins:
+            try:
+                plugin.reset()
+            except Exception as error:
+                raise _blame(plugin.name, error) from error
+
+    @property
+    def time(self) -> float:
+        """Seconds of input consumed."""
+        return self._consumed / self.setup.sample_rate
+
+    @property
+    def finished(self) -> bool:
+        """Whether the accompaniment has passed the end of the piece."""
+        head = self.playhead
+        return (
+            head is not None
+            and head.beat is not None
+            and head.beat >= self.setup.score.end
+            and not self._transport.loop
+        )
+
+    @property
+    def state(self) -> State:
+        return self._transport.state
+
+    @property
+    def running(self) -> str:
+        """The name of the plugin that is at work, or was last."""
+        return self._running.name
+
+    def process(self, block: Samples, midi: Iterable[MidiEvent] = ()) -> Result:
+        """Consume a block of (frames, channels), and the MIDI events up to its end, in time order.
+
+        For MIDI input the block has no channels, and only moves the clock. Raises `PluginError`.
+        """
+        if block.ndim != 2 or block.shape[1] != self.setup.channels:
+            raise ValueError(f"expected a block of shape (frames, {self.setup.channels}), not {block.shape}")
+        result = Result([], [], _NO_AUDIO)
+        try:
+            self._consume(block, list(midi)[::-1], result)
+        except Exception as error:
+            raise _blame(self._running.name, error) from error
+        return result
+
+    def command(self, name: str, *arguments: Word) -> None:
+        """An operator's command, from any thread. It takes effect on the next tick. Raises `InputError`."""
+        command = parse_command(self.setup.score, name, arguments)
+        if len(self._commands) >= _MOST_COMMANDS and name != "panic":
+            raise InputError(f"more than {_MOST_COMMANDS} commands are waiting")
+        self._commands.append(command)
+
+    def close(self) -> None:
+        for plugin in self._plugins:
+            plugin.close()
+
+    def release(self) -> list[MidiEvent]:
+        """The messages that silence the instrument: a note-off for each sounding note, and pedal up."""
+        return self._sounding.release((self._ticks + 1) / TICKS_PER_SECOND + self.setup.latency)
+
+    def _build(self, stage: Stage[_P]) -> _P:
+        try:
+            plugin = stage.plugin(self.setup, stage.options)
+        except InputError:
+            raise
+        except Exception as error:
+            raise _blame(stage.plugin.name, error) from error
+        self._plugins.append(plugin)
+        return plugin
+
+    def _consume(self, block: Samples, upcoming: list[MidiEvent], result: Result) -> None:
+        """`upcoming` is in reverse order, so that events are popped cheaply."""
+        audio = [self._unplayed]
+        start = 0
+        while start < len(block):
+            needed = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
+            taken = min(needed, len(block) - start)
+            filled = self._pending_count + taken
+            self._pending[self._pending_count : filled] = block[start : start + taken]
+            self._consumed += taken
+            start += taken
+            self._pending_count = filled if taken < needed else 0
+            if taken == needed:
+                time = (self._ticks + 1) / TICKS_PER_SECOND
+                while upcoming and upcoming[-1].time <= time:
+                    self._hear_event(upcoming.pop(), result)
+                self._ticks += 1
+                hop = self._resampler.hop(self._ticks, self._pending[:filled]) if block.shape[1] else _NO_SAMPLES
+                self._obey(time, result)
+                controls, self._controls = self._controls, []
+                self._listen(Tick(time, hop, controls, {}, self._sounded(time)), result)
+                if self._timing:
+                    audio.append(self._play(time, result))
+        while upcoming:
+            self._hear_event(upcoming.pop(), result)
+        if self._has_audio:
+            result.audio, self._unplayed = np.split(np.concatenate(audio), [len(block)])
+
+    def _hear_event(self, event: MidiEvent, result: Result) -> None:
+        if not self.setup.channels:
+            time = min(max(event.time, self._ticks / TICKS_PER_SECOND), (self._ticks + 1) / TICKS_PER_SECOND)
+            self._listen(Tick(time, _NO_SAMPLES, (event,)), result)
+        else:
+            self._controls.append(event)
+
+    def _obey(self, time: float, result: Result) -> None:
+        while self._commands:
+            command = self._commands.popleft()
+            self._transport.apply(command)
+            if command.name == "panic":
+                result.midi += self._sounding.release(time + self.setup.latency, everything=True)
+
+    def _sounded(self, time: float) -> list[MidiEvent]:
+        events = []
+        while self._in_flight and self._in_flight[0].time <= time:
+            events.append(self._in_flight.popleft())
+        return events
+
+    def _listen(self, tick: Tick, result: Result) -> None:
+        for extractor in self._features:
+            self._running = extractor
+            tick.features.update(extractor.extract(tick))
+        self.features = tick.features
+        for source in self._cues:
+            self._running = source
+            if source.cued(tick):
+                self._transport.apply(Command("cue"))
+        self._running = self._follower
+        estimate = self._follower.follow(tick)
+        if not isinstance(estimate, Estimate):
+            raise TypeError(f"follow() must return an Estimate, not {estimate!r}")
+        estimate = self._transport.review(estimate)
+        result.estimates.append(estimate)
+        if self.on_tick:
+            self.on_tick(tick, estimate)
+        if self._timing:
+            self._running = self._timing
+            self._timing.hear(estimate)
+
+    def _play(self, time: float, result: Result) -> Samples:
+        assert self._timing
+        self._running = self._timing
+        self.playhead = self._transport.playhead(time)
+        result.playheads.append(self.playhead)
+        frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
+        output = Output([], np.zeros((frames, 2), np.float32) if self._has_audio else _NO_AUDIO)
+        for renderer in self._renderers:
+            self._running = renderer
+            renderer.render(self.playhead, output)
+        for event in output.midi:
+            self._sounding.add(event)
+        result.midi += output.midi
+        self._in_flight += output.midi
+        return output.audio
+
+
+def _blame(name: str, error: Exception) -> PluginError:
+    return PluginError(f"the plugin '{name}' failed: {describe(error)}")
+
+
+def _check(setup: Setup, chain: Chain) -> None:
+    given = "audio" if setup.channels else "midi"
+    if chain.input != given:
+        raise InputError(f"the follower '{chain.follower.plugin.name}' takes {chain.input} input, not {given}")
+    if not LOWEST_RATE <= setup.sample_rate <= HIGHEST_RATE:
+        raise InputError(f"the sample rate must be from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {setup.sample_rate}")
+    if setup.tempo is not None and not 5 <= setup.tempo <= 1000:
+        raise InputError(f"tempo must be from 5 to 1000 quarter notes a minute, not {setup.tempo:g}")
+    if not 0 <= setup.latency <= 2:
+        raise InputError(f"latency must be from 0 to 2 seconds, not {setup.latency:g}")
+    if not setup.score.notes_of(setup.solo):
+        raise InputError(f"there is nothing to listen for: part {_listed(setup.solo)} has no pitched notes")
+
+
+def _listed(parts: Sequence[int]) -> str:
+    return ", ".join(map(str, parts))

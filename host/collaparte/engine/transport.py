@@ -1,0 +1,207 @@
+"""Carrying out the operator's commands, between the follower, the timing model and the renderers.
+
+Stopping, holding, looping, muting and playing without listening are done here, so they work with any plugin.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from collaparte.api.plugin import Follower, Plugin, Setup, TimingModel
+from collaparte.api.signals import TICK, Estimate, Onset, Playhead
+from collaparte.engine.commands import Command
+
+
+class State(NamedTuple):
+    """What the operator's commands have set."""
+
+    stopped: bool
+    held: bool
+    muted: bool
+    listening: bool
+    loop: tuple[float, float] | None
+    opening: float  # the beat at which the soloist is awaited
+
+
+class Transport:
+    def __init__(self, setup: Setup, follower: Follower, timing: TimingModel | None, plugins: Sequence[Plugin]) -> None:
+        self._setup, self._score = setup, setup.score
+        self._follower, self._timing, self._plugins = follower, timing, plugins
+        self.events = sorted({note.beat for note in setup.score.notes_of(setup.solo)})
+        self.reset()
+
+    def reset(self) -> None:
+        self.stopped = self.muted = False
+        self.listening = True
+        self.transposition = 0
+        self.loop: tuple[float, float] | None = None
+        self.held: Playhead | None = None
+        self.opening = 0.0
+        self._pace = self._setup.pace
+        self._estimate = Estimate(0.0, None, self._score.tempo_at(0) / self._pace, 0.0)
+        self._playhead = Playhead(0.0, None, self._estimate.tempo)
+        self._stand_in: Estimate | None = None  # speaks while the follower waits at a place that it was sent to
+        self._alone_at: float | None = None  # the playhead's beat while not listening
+        self._jump = self._looping_back = False
+
+    @property
+    def state(self) -> State:
+        return State(self.stopped, self.held is not None, self.muted, self.listening, self.loop, self.opening)
+
+    def apply(self, command: Command) -> None:
+        getattr(self, f"_{command.name}")(*command.values)
+
+    def review(self, estimate: Estimate) -> Estimate:
+        """The follower's estimate, as the rest of the chain should see it."""
+        if self.stopped or not self.listening:
+            estimate = Estimate(estimate.time, self._alone_at, self._tempo_here(), 0.0)
+        elif self._stand_in and estimate.beat is None:
+            estimate = replace(self._stand_in, time=estimate.time, sounding=estimate.sounding)
+            self._stand_in = replace(self._stand_in, onset=None, jumped=False)
+        elif self._stand_in:
+            estimate.jumped |= self._looping_back
+            self._stand_in, self._looping_back = None, False
+        elif self.loop and estimate.beat is not None and estimate.beat >= self._loop_turn():
+            self._follower.seek(self.loop[0])
+            self._stand_in, self._looping_back = replace(estimate, onset=None, jumped=False), True
+        self._estimate = estimate
+        return estimate
+
+    def playhead(self, time: float) -> Playhead:
+        assert self._timing
+        head, sounds_at = self._timing.advance(time), time + self._setup.latency
+        if self.stopped:
+            head = Playhead(sounds_at, None, head.tempo)
+        elif self.held:
+            head = replace(self.held, time=sounds_at)
+        elif not self.listening:
+            head = Playhead(sounds_at, self._alone_at, self._tempo_here())
+            if self._alone_at is not None:
+                self._alone_at += head.tempo / 60 * TICK
+        if self._jump and head.beat is not None:
+            head.jumped, self._jump = True, False
+        head.resting |= self.muted
+        head.transposition = self.transposition
+        self._playhead = head
+        if self.loop and head.beat is not None:
+            head.beat, head.limit = min(head.beat, self.loop[1]), min(head.limit, self.loop[1])
+            if head.beat + head.tempo / 60 * TICK >= self.loop[1] and not self.held:
+                self._go(self.loop[0], at_once=True, seek_follower=not self._looping_back)
+        return head
+
+    def _tempo_here(self) -> float:
+        return self._score.tempo_at(self._alone_at or self.opening) / self._pace
+
+    def _here(self) -> float:
+        return self.opening if self._playhead.beat is None else self._playhead.beat
+
+    def _loop_turn(self) -> float:
+        """The beat, early in the loop's last note, from which the follower listens for its first."""
+        assert self.loop
+        last = max(self.events[max(bisect_left(self.events, self.loop[1] - 1e-6) - 1, 0)], self.loop[0])
+        return last + 0.4 * (self.loop[1] - last)
+
+    def _go(self, beat: float, *, at_once: bool, seek_follower: bool = True) -> None:
+        self.stopped, self.held, self._stand_in, self._looping_back, self._jump = False, None, None, False, True
+        self.opening, self._alone_at = beat, None if self.listening else beat
+        self._estimate = replace(self._estimate, beat=None)
+        self._playhead = replace(self._playhead, beat=None)
+        if seek_follower:
+            self._follower.seek(beat)
+        if self._timing:
+            self._timing.seek(beat)
+            if at_once:
+                self._timing.start()
+
+    def _start(self, beat: float | None = None) -> None:
+        self._go(self.opening if beat is None else beat, at_once=True)
+
+    def _stop(self) -> None:
+        self.stopped, self.held, self._alone_at = True, None, None
+
+    def _goto(self, beat: float) -> None:
+        if self.loop and not self.loop[0] <= beat < self.loop[1]:
+            self.loop = None
+        self._go(beat, at_once=False)
+
+    _gotobeat = _goto
+    _panic = _stop
+
+    def _loop(self, *span: float) -> None:
+        self.loop = (span[0], span[1]) if span else None
+        if span and (self._playhead.beat is None or not span[0] <= self._playhead.beat < span[1]):
+            self._go(span[0], at_once=False)
+        elif not span and self._looping_back and self._stand_in and self._stand_in.beat is not None:
+            self._follower.seek(self._stand_in.beat)
+            self._looping_back = False
+
+    def _hold(self) -> None:
+        head = self._playhead
+        if not self.held and not self.stopped:
+            reached = None if head.beat is None else min(head.beat + head.tempo / 60 * TICK, head.limit)
+            limit = min(head.limit, reached + 1e-6) if reached is not None else head.limit
+            self.held = replace(head, beat=reached, limit=limit, jumped=False, resting=False)
+
+    def _release(self) -> None:
+        held, self.held = self.held, None
+        if held and held.beat is not None and self.listening and self._timing:
+            self._timing.seek(held.beat + 2e-6)  # it rejoins the soloist, wherever they are by now
+            self._timing.start()
+        elif held and self.listening and self._timing:
+            self._timing.seek(self.opening)
+
+    def _listen(self, on: bool) -> None:
+        if on == self.listening:
+            return
+        self.listening, head = on, self._playhead
+        if not on and not self.stopped:
+            self._alone_at = self._here() if head.beat is None else min(head.beat + head.tempo / 60 * TICK, head.limit)
+            if head.beat is not None and self._estimate.beat is not None:
+                self._pace = self._score.tempo_at(self._estimate.beat) / self._estimate.tempo
+        elif on and self._alone_at is not None:
+            opening = self.opening
+            self._go(self._alone_at, at_once=True)
+            self.opening, self._jump = opening, False
+
+    def _next(self) -> None:
+        beat = self._estimate.beat
+        self._step(bisect_left(self.events, self.opening) if beat is None else bisect_right(self.events, beat + 1e-6))
+
+    def _previous(self) -> None:
+        beat = self._estimate.beat
+        self._step(bisect_right(self.events, (self.opening if beat is None else beat) + 1e-6) - 2, jumped=True)
+
+    def _step(self, event: int, *, jumped: bool = False) -> None:
+        if event >= len(self.events):
+            return
+        event, now = max(event, 0), self._estimate.time
+        beat, self.stopped, self._looping_back = self.events[event], False, False
+        self._estimate = Estimate(now, beat, self._estimate.tempo, 1.0, Onset(now, beat), jumped)
+        if self.listening:
+            self._stand_in = self._estimate
+            self._follower.seek(self.events[event + 1] if event + 1 < len(self.events) else self._score.end)
+        else:
+            self._alone_at, self._jump = beat, True
+
+    def _cue(self) -> None:
+        self._follower.cue()
+        if self._timing:
+            self._timing.cue()
+
+    def _tempo(self, tempo: float) -> None:
+        self._pace = self._score.tempo_at(self._here()) / tempo
+        for plugin in self._plugins:
+            plugin.set_pace(self._pace)
+
+    def _coupling(self, value: float | None, bars: tuple[str, ...]) -> None:
+        if self._timing:
+            self._timing.set_coupling(value, bars)
+
+    def _transpose(self, semitones: int) -> None:
+        self.transposition = semitones
+        for plugin in self._plugins:
+            plugin.transpose(semitones)
+
+    def _mute(self, on: bool) -> None:
+        self.muted = on

@@ -1,0 +1,1 @@
+"""Audio, MIDI and text files, read with clear errors and written whole."""

@@ -1,0 +1,98 @@
+"""Reading recordings."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from collaparte.errors import InputError
+from collaparte.formats.files import PathLike, read_bytes
+from collaparte.formats.phone_audio import container_of, decode, probe
+from collaparte.formats.samples import Samples
+
+LOWEST_RATE, HIGHEST_RATE = 4_000, 384_000
+MOST_SAMPLES = 350_000_000  # of a recording that is read whole: an hour of stereo at 48 kHz
+
+
+class Recording:
+    """An audio file, read in blocks so that memory does not grow with its length."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._container = container_of(read_bytes(path, 12))
+        if self._container:
+            self.sample_rate, self.channels, self.frames = probe(path, self._container)
+        else:
+            with self._open() as file:
+                self.sample_rate, self.channels, self.frames = file.samplerate, file.channels, file.frames
+                if _is_cut_short(path, file.format):
+                    raise InputError(f"{path} is truncated: it is shorter than its header says")
+        if not LOWEST_RATE <= self.sample_rate <= HIGHEST_RATE:
+            raise InputError(f"{path}: the sample rate must be from {LOWEST_RATE} to {HIGHEST_RATE} Hz")
+        if not self.frames:
+            raise InputError(f"{path} holds no audio")
+
+    def blocks(self, frames: int = 1 << 15) -> Iterator[Samples]:
+        """Arrays of (frames, channels)."""
+        done = 0
+        try:
+            for block in decode(self.path, self._container, frames) if self._container else self._read(frames):
+                done += len(block)
+                yield block
+        except soundfile.LibsndfileError:
+            done = 0  # damage is refused however near the end it is
+        # An MP3 without a length header has only an estimated length.
+        if done < 0.98 * self.frames - self.sample_rate / 10 or not done:
+            raise InputError(f"{self.path} is truncated or damaged: its audio ends early")
+
+    def read(self) -> Samples:
+        if self.frames * self.channels > MOST_SAMPLES:
+            minutes = MOST_SAMPLES // (self.channels * self.sample_rate * 60)
+            raise InputError(
+                f"{self.path} is too long to hold in memory: the limit for its format is {minutes} minutes"
+            )
+        return np.concatenate(list(self.blocks()))
+
+    def _read(self, frames: int) -> Iterator[Samples]:
+        with self._open() as file:
+            while len(block := file.read(frames, dtype="float32", always_2d=True)):
+                yield block
+
+    def _open(self) -> soundfile.SoundFile:
+        try:
+            return soundfile.SoundFile(self.path)
+        except (soundfile.LibsndfileError, TypeError):  # TypeError: a headerless .raw file
+            known = read_bytes(self.path, 4).startswith((b"RIFF", b"fLaC", b"OggS", b"FORM", b"ID3"))
+            problem = (
+                "truncated or damaged" if known else "not audio (WAV, FLAC, AIFF, Ogg, Opus, MP3 or M4A) and not MIDI"
+            )
+            raise InputError(f"{self.path} is {problem}") from None
+
+
+def read_audio(path: PathLike, sample_rate: int) -> Samples:
+    """A whole recording as (frames, channels) at this rate. Raises `InputError`."""
+    recording = Recording(Path(path))
+    return resample(recording.read(), recording.sample_rate, sample_rate)
+
+
+def resample(samples: Samples, rate: int, wanted: int) -> Samples:
+    import soxr
+
+    return samples if rate == wanted else np.asarray(soxr.resample(samples, rate, wanted), np.float32)
+
+
+def _is_cut_short(path: Path, container: str) -> bool:
+    """libsndfile quietly plays whatever is left of these containers."""
+    size = path.stat().st_size
+    if container == "OGG":
+        with path.open("rb") as file:
+            file.seek(max(size - (1 << 16), 0))
+            page = file.read().rpartition(b"OggS\0")[2]
+        table = page[22 : 22 + page[21]] if len(page) > 21 else b""
+        return not table or not page[0] & 4 or len(page) < 22 + len(table) + sum(table)  # 4: the stream's last page
+    header = read_bytes(path, 8)
+    if header[:4] not in (b"RIFF", b"FORM"):
+        return False
+    declared = int.from_bytes(header[4:], "little" if header[:4] == b"RIFF" else "big")
+    return size < declared < 0x7FFF0000  # a recorder that writes to a pipe declares the largest size

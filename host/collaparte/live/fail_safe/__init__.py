@@ -1,0 +1,1 @@
+"""The sequencer process, which plays on if the engine dies."""

@@ -1,0 +1,86 @@
+"""The engine's side of the sequencer process."""
+
+import math
+import pickle
+import socket
+import subprocess
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+
+from pythonosc.osc_message_builder import OscMessageBuilder
+
+from collaparte.api.plugin import Setup
+from collaparte.config.piano_profile import Piano
+from collaparte.engine.core import Result
+from collaparte.errors import InputError
+from collaparte.formats.midi import MidiEvent, Sounding
+from collaparte.live import midi_ports
+from collaparte.live.children import start_child
+from collaparte.live.fail_safe.process import Brief
+
+
+class SequencerLink:
+    def __init__(self, setup: Setup, port: midi_ports.Port, piano: Piano | None) -> None:
+        self._setup, self._port, self._is_piano = setup, port, piano is not None
+        self._pace = setup.pace
+        self._sent = Sounding()
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", 0))
+        self._socket.setblocking(False)
+        self._process = start_child("collaparte.live.fail_safe.process")
+        assert self._process.stdin and self._process.stdout
+        with suppress(OSError):
+            pickle.dump(Brief(setup, port, piano, self._socket.getsockname()), self._process.stdin)
+            self._process.stdin.flush()
+        answer = self._process.stdout.readline().decode().strip()
+        if not answer.isdecimal():
+            self.close()
+            raise InputError(answer or "the sequencer process did not start")
+        self._socket.connect(("127.0.0.1", int(answer)))
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def forward(self, result: Result, clock_offset: float) -> None:
+        """`clock_offset` turns a time of sounding into the monotonic clock's. This never blocks."""
+        for event in result.midi:
+            self._sent.add(MidiEvent(0.0, (event.data[0] & 0xF0, *event.data[1:])) if self._is_piano else event)
+            self._send("/midi", [event.time + clock_offset], event.data)
+        for estimate in result.estimates:
+            if estimate.beat is not None:
+                self._pace += 0.01 * (self._setup.score.tempo_at(estimate.beat) / estimate.tempo - self._pace)
+        for head in result.playheads:
+            beat = math.nan if head.beat is None else head.beat
+            numbers = head.time + clock_offset, beat, head.tempo, head.limit, head.loudness, self._pace
+            self._send("/playhead", numbers, (head.jumped, head.resting, head.transposition))
+
+    def close(self) -> None:
+        """The sequencer silences the instrument as it stops. If it cannot, we do."""
+        with suppress(OSError, ValueError, subprocess.TimeoutExpired):
+            self._process.communicate(b"\n", timeout=3)
+        if self.alive:
+            self._process.kill()
+        if self._process.wait():
+            self._silence()
+        self._socket.close()
+
+    def _send(self, address: str, doubles: Iterable[float], integers: Iterable[int]) -> None:
+        message = OscMessageBuilder(address)
+        for double in doubles:
+            message.add_arg(float(double), "d")
+        for integer in integers:
+            message.add_arg(int(integer), "i")
+        with suppress(OSError):  # a dead sequencer is noticed off the audio thread
+            self._socket.send(message.build().dgram)
+
+    def _silence(self) -> None:
+        if events := self._sent.release(0.0, everything=True):
+            with suppress(InputError), midi_ports.open_output(self._port) as port:
+                time.sleep(0.06)  # a new connection needs a moment
+                midi_ports.send_twice(port, events)

@@ -1,0 +1,1 @@
+"""Remote control, and what remote clients are told."""

@@ -1,0 +1,128 @@
+"""Remote control over OSC. It reaches the operator's commands and nothing else: it writes no file and runs no code."""
+
+import select
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from pythonosc.osc_packet import OscPacket
+
+from collaparte.engine.commands import VERBS, Word, text_of
+from collaparte.errors import InputError, PluginError, suggest
+from collaparte.formats.midi import CONTROL, NOTE_ON, SUSTAIN
+from collaparte.live.host import Live
+from collaparte.live.osc.publisher import PREFIX, Address, Publisher
+
+MOST_MESSAGES_A_SECOND = 2000
+_LARGEST_PACKET = 8192
+
+# Antescofo's names, as the commands that they stand for. The arguments go to the first.
+ALIASES: dict[str, list[tuple[str, ...]]] = {
+    "score": [("load",)],
+    "play": [("listen", "off"), ("start",)],
+    "suivi": [("listen",)],
+    "nextevent": [("next",)],
+    "previousevent": [("previous",)],
+    "startfrombeat": [("gotobeat",), ("start",)],
+    "startfromlabel": [("start",)],
+}
+_OWN = ("subscribe", "unsubscribe", "feature", "note", "pedal")
+ADDRESSES = (*VERBS, "load", *ALIASES, *_OWN)
+
+
+class OscServer:
+    """Listens at "PORT" on loopback, or at "HOST:PORT"."""
+
+    def __init__(self, live: Live, address: str) -> None:
+        host, _, port = address.rpartition(":")
+        if not port.isdecimal() or int(port) > 65535:
+            raise InputError(f"--osc: expected PORT or HOST:PORT, not '{address}'")
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            self._socket.bind((host or "127.0.0.1", int(port)))
+        except OSError as error:
+            self._socket.close()
+            raise InputError(f"--osc: cannot listen at {address}: {error.strerror}") from None
+        self._socket.setblocking(False)
+        self.address: Address = self._socket.getsockname()
+        self._live, self._publisher = live, Publisher(self._socket, lambda: live.status.levels)
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._serve, daemon=True)
+        live.observers.append(self._publisher.publish)
+        self._thread.start()
+
+    def tell(self, problem: str) -> None:
+        self._publisher.broadcast("error", problem)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join(10)
+        self._publisher.broadcast("goodbye")
+        self._socket.close()
+
+    def _serve(self) -> None:
+        second = count = 0
+        while not self._closed.is_set():
+            if not select.select([self._socket], [], [], 0.05)[0]:
+                continue
+            with suppress(OSError):  # Windows reports a vanished client here
+                packet, sender = self._socket.recvfrom(_LARGEST_PACKET)
+                for name, words in _messages(packet):
+                    count, second = count * (second == int(time.monotonic())) + 1, int(time.monotonic())
+                    if count <= MOST_MESSAGES_A_SECOND or name in ("panic", "stop"):
+                        self._handle(name, words, sender)
+
+    def _handle(self, name: str, words: list[Word], sender: Address) -> None:
+        try:
+            if name not in ADDRESSES:
+                raise InputError(f"there is no command '{name}'. {suggest(name, ADDRESSES)}")
+            if name in _OWN:
+                self._handle_own(name, words, sender)
+                return
+            for place, (command, *fixed) in enumerate(ALIASES.get(name, [(name,)])):
+                self._live.command(command, *fixed, *(() if place else words))
+        except (InputError, PluginError) as error:
+            self._publisher.reply(sender, "error", str(error))
+
+    def _handle_own(self, name: str, words: list[Word], sender: Address) -> None:
+        if name == "subscribe":
+            reply_port = _whole(words[0], 1, 65535) if words else sender[1]
+            self._publisher.subscribe(sender, (sender[0], reply_port), self._live.setup.score)
+        elif name == "unsubscribe":
+            self._publisher.unsubscribe(sender)
+        elif name == "feature" and 1 <= len(words) <= 2:
+            offered = [feature for stage in self._live.chain.features for feature in stage.plugin.provides]
+            if words[0] not in offered:
+                raise InputError(f"there is no feature '{words[0]}'. {suggest(str(words[0]), offered)}")
+            self._publisher.stream(sender, str(words[0]), len(words) == 1 or text_of(words[1]) not in ("0", "off"))
+        elif name == "note" and len(words) == 2:
+            self._live.inbox.receive((NOTE_ON, _whole(words[0], 0, 127), _whole(words[1], 0, 127)))
+        elif name == "pedal" and 1 <= len(words) <= 2:
+            controller = _whole(words[1], 0, 127) if len(words) == 2 else SUSTAIN
+            self._live.inbox.receive((CONTROL, controller, _whole(words[0], 0, 127)))
+        else:
+            usage = {"feature": "NAME [on | off]", "note": "PITCH VELOCITY", "pedal": "VALUE [CONTROLLER]"}[name]
+            raise InputError(f"usage: {name} {usage}")
+
+
+def _whole(word: Word, low: int, high: int) -> int:
+    if isinstance(word, str) or not low <= word <= high:
+        raise InputError(f"expected a number from {low} to {high}, not '{word}'")
+    return round(word)
+
+
+def _messages(packet: bytes) -> Iterator[tuple[str, list[Word]]]:
+    """Whatever is malformed, or addressed to someone else, is ignored."""
+    try:
+        messages: list[Any] = [timed.message for timed in OscPacket(packet).messages]
+    except Exception:  # python-osc raises many kinds for damaged packets
+        return
+    for message in messages:
+        name, words = message.address.removeprefix(PREFIX), message.params
+        if message.address + "/" == PREFIX and words:  # patches cannot easily build an address
+            name, words = str(words[0]), words[1:]
+        if (message.address + "/").startswith(PREFIX) and all(isinstance(word, Word) for word in words):
+            yield name, words

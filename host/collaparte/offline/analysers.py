@@ -1,0 +1,64 @@
+"""Running an analyser over a file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from collaparte.api.analyser import Analysis, HeardNote, Listening
+from collaparte.api.options import build_options
+from collaparte.config.registry import Registry
+from collaparte.errors import InputError, PluginError, describe, suggest
+from collaparte.formats.files import PathLike
+from collaparte.formats.midi import NOTE_OFF, NOTE_ON, MidiEvent, is_midi_file, write_performance
+
+MOST_HOURS = 3
+Progress = Callable[[float], None] | None
+
+
+def transcribe(
+    audio: PathLike, *, analyser: str = "specmurt", options: Mapping[str, Any] | None = None, progress: Progress = None
+) -> Analysis:
+    """The notes of a recording, and its tuning. `progress` is called with the share that has been heard."""
+    return _analyse("notes", audio, analyser, options, None, progress)
+
+
+def structure(
+    audio: PathLike,
+    *,
+    beats: Sequence[float] | None = None,
+    analyser: str = "sections",
+    options: Mapping[str, Any] | None = None,
+    progress: Progress = None,
+) -> Analysis:
+    """The sections of a recording. `beats` are times to use instead of tracking them."""
+    return _analyse("sections", audio, analyser, options, beats, progress)
+
+
+def write_notes(path: Path, notes: Sequence[HeardNote]) -> None:
+    ends = [MidiEvent(note.end, (NOTE_OFF, note.pitch, 0)) for note in notes]
+    write_performance(path, ends + [MidiEvent(note.start, (NOTE_ON, note.pitch, note.velocity)) for note in notes])
+
+
+def _analyse(
+    finds: str,
+    audio: PathLike,
+    name: str,
+    options: Mapping[str, Any] | None,
+    beats: Sequence[float] | None,
+    progress: Progress,
+) -> Analysis:
+    if is_midi_file(Path(audio)):
+        raise InputError(f"{audio} is a MIDI file, not a recording")
+    recording = Listening(audio, beats=beats, progress=progress)
+    if recording.seconds > MOST_HOURS * 3600:
+        raise InputError(f"{audio} is longer than the limit of {MOST_HOURS} hours")
+    installed: dict[str, Any] = Registry().plugins["analysers"]
+    able = {key: plugin for key, plugin in installed.items() if plugin.finds == finds}
+    if name not in able:
+        raise InputError(f"there is no analyser '{name}' that finds {finds}. {suggest(name, able)}")
+    try:
+        return able[name](build_options(able[name].Options, options or {}, name)).analyse(recording)
+    except InputError:
+        raise
+    except Exception as error:
+        raise PluginError(f"the plugin '{name}' failed: {describe(error)}") from error

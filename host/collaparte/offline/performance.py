@@ -1,0 +1,41 @@
+"""A recorded performance, in place of the musicians."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from collaparte.api.plugin import InputKind
+from collaparte.errors import InputError
+from collaparte.formats.audio import Recording
+from collaparte.formats.files import PathLike
+from collaparte.formats.midi import MidiEvent, is_midi_file, read_performance
+from collaparte.formats.samples import Samples
+from collaparte.score.model import MOST_HOURS
+
+MIDI_INPUT_RATE = 48_000
+
+
+class Performance:
+    """An audio or MIDI file as blocks for the engine."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        self._recording = None if is_midi_file(self.path) else Recording(self.path)
+        self.events = [] if self._recording else read_performance(self.path)
+        self.kind: InputKind = "audio" if self._recording else "midi"
+        self.sample_rate = self._recording.sample_rate if self._recording else MIDI_INPUT_RATE
+        self.channels = self._recording.channels if self._recording else 0
+        if self.events and self.events[-1].time > MOST_HOURS * 3600:
+            raise InputError(f"{path} is longer than the limit of {MOST_HOURS} hours")
+
+    def blocks(self) -> Iterator[tuple[Samples, list[MidiEvent]]]:
+        if self._recording:
+            yield from ((block, []) for block in self._recording.blocks())
+            return
+        upcoming, tenth = self.events[::-1], np.zeros((self.sample_rate // 10, 0), np.float32)
+        for tenths in range(1, int(self.events[-1].time * 10) + 3):
+            due = []
+            while upcoming and upcoming[-1].time <= tenths / 10:
+                due.append(upcoming.pop())
+            yield tenth, due

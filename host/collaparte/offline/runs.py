@@ -1,0 +1,133 @@
+"""Running a chain over a file, exactly as it would run live."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+
+from collaparte.api.plugin import InputKind, Setup
+from collaparte.api.signals import Estimate
+from collaparte.config.chain import Chain, load_chain, with_renderer_for
+from collaparte.config.settings import Parts, make_setup
+from collaparte.engine.core import Engine, Result
+from collaparte.errors import InputError
+from collaparte.formats.files import PathLike, check_output, replacing
+from collaparte.formats.midi import MidiEvent, write_performance
+from collaparte.formats.samples import Samples
+from collaparte.offline.performance import Performance
+from collaparte.score.model import Score
+
+ChainSource = Chain | PathLike | Mapping[str, Any] | None
+MIDI_SUFFIXES, AUDIO_SUFFIXES = (".mid", ".midi"), (".wav", ".flac")
+STILL_SECONDS = 3  # after the input ends, the accompaniment is done once it has not moved for this long
+
+
+def follow(
+    score: Score | PathLike,
+    performance: PathLike,
+    *,
+    chain: ChainSource = None,
+    solo: Parts | None = None,
+    tempo: float | None = None,
+    profile: PathLike | None = None,
+    sections: PathLike | None = None,
+) -> Iterator[Estimate]:
+    """Follow an audio or MIDI file through the score. By default all parts are listened for."""
+    heard, checked, setup = prepare(
+        score, performance, chain, solo=solo, tempo=tempo, profile=profile, sections=sections
+    )
+    engine = Engine(setup, checked, outputs=())
+    return (estimate for block, midi in heard.blocks() for estimate in engine.process(block, midi).estimates)
+
+
+def accompany(
+    score: Score | PathLike,
+    performance: PathLike,
+    out: PathLike | None = None,
+    *,
+    chain: ChainSource = None,
+    solo: Parts | None = None,
+    tempo: float | None = None,
+    latency: float | None = None,
+    profile: PathLike | None = None,
+    sections: PathLike | None = None,
+    voice: PathLike | None = None,
+    backing: PathLike | None = None,
+) -> list[MidiEvent]:
+    """Play the parts that are not in `solo` along with a file, and return the MIDI messages.
+
+    `out` is a .mid, .wav or .flac file for the accompaniment alone, on the input's clock.
+    """
+    path = None if out is None else Path(out)
+    suffix = path.suffix.lower() if path else ".mid"
+    if suffix not in MIDI_SUFFIXES + AUDIO_SUFFIXES:
+        raise InputError(f"{path}: the output must end in .mid, .wav or .flac")
+    wanted: InputKind = "audio" if suffix in AUDIO_SUFFIXES else "midi"
+    if (voice or backing) and wanted != "audio":
+        raise InputError("a voice or a backing track needs an output that ends in .wav or .flac")
+    files: dict[str, Any] = {"profile": profile, "sections": sections, "voice": voice, "backing": backing}
+    if path:
+        check_output(path, *(Path(f) for f in (score, performance, *files.values()) if f and not isinstance(f, Score)))
+    heard, checked, setup = prepare(
+        score, performance, chain, solo=solo, tempo=tempo, latency=latency, playing=True, **files
+    )
+    engine = playing_engine(setup, checked, {wanted}, also={"midi"})
+    events: list[MidiEvent] = []
+    with ExitStack() as stack:
+        sound = None
+        if path and wanted == "audio":
+            scratch = stack.enter_context(replacing(path))
+            sound = soundfile.SoundFile(stack.enter_context(scratch.open("wb")), "w", setup.sample_rate, 2, "PCM_24")
+            stack.enter_context(sound).write(np.zeros((round(setup.latency * setup.sample_rate), 2)))
+        for result in play_through(engine, heard.blocks()):
+            events += result.midi
+            if sound:
+                sound.write(result.audio)
+    if path and wanted == "midi":
+        write_performance(path, events)
+    return events
+
+
+def prepare(
+    score: Score | PathLike, performance: PathLike, chain: ChainSource, **settings: Any
+) -> tuple[Performance, Chain, Setup]:
+    heard = Performance(performance)
+    checked = chain if isinstance(chain, Chain) else load_chain(chain, input=heard.kind)
+    return (
+        heard,
+        checked,
+        make_setup(score, checked, channels=heard.channels, sample_rate=heard.sample_rate, **settings),
+    )
+
+
+def playing_engine(setup: Setup, chain: Chain, needed: set[InputKind], also: Collection[InputKind] = ()) -> Engine:
+    if setup.voice or setup.backing:
+        chain = with_renderer_for(chain, "voice" if setup.voice else "backing")
+    for kind in needed - {stage.plugin.output for stage in chain.renderers}:
+        raise InputError(f"renderers: the chain has none that makes {kind}")
+    return Engine(setup, chain, outputs={*needed, *also})
+
+
+def play_through(engine: Engine, blocks: Iterable[tuple[Samples, list[MidiEvent]]]) -> Iterator[Result]:
+    """The input, and then silence for as long as the accompaniment plays on, as in a postlude."""
+    for block, midi in blocks:
+        yield engine.process(block, midi)
+    silence = np.zeros((engine.setup.sample_rate // 10, engine.setup.channels), np.float32)
+    moved_at, beat = engine.time, None
+    while engine.time - moved_at < STILL_SECONDS:
+        result = engine.process(silence)
+        yield result
+        if engine.playhead and engine.playhead.beat != beat and not engine.finished:
+            moved_at, beat = engine.time, engine.playhead.beat
+    yield Result([], engine.release(), np.zeros((0, 2), np.float32))
+
+
+def write_trace(path: Path, estimates: Iterable[Estimate]) -> None:
+    with replacing(path) as scratch, scratch.open("w", newline="") as file:
+        file.write("time,beat,tempo,confidence\n")
+        for row in estimates:
+            beat = "" if row.beat is None else f"{row.beat:.4f}"
+            file.write(f"{row.time:.4f},{beat},{row.tempo:.2f},{row.confidence:.3f}\n")

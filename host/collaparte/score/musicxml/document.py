@@ -1,0 +1,77 @@
+"""Opening a MusicXML file, plain or compressed, as an element tree."""
+
+import io
+import re
+import zipfile
+import zlib
+from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring
+
+from collaparte.errors import InputError
+from collaparte.formats.files import marked_encoding
+
+MOST_BYTES = 100_000_000  # unpacked
+MOST_TAGS = 5_000_000
+_ASIDE = ("META-INF", "__MACOSX")
+
+
+def parse_document(data: bytes) -> Element:
+    """The `score-partwise` element. No entity is ever expanded or loaded."""
+    root = _parse(_unpack(data) if data.startswith(b"PK") else data)
+    if root.tag == "score-timewise":
+        return _to_partwise(root)
+    if root.tag != "score-partwise":
+        raise InputError(f"it is XML, but not a MusicXML score: its root is <{root.tag}>")
+    return root
+
+
+def _parse(data: bytes) -> Element:
+    if data.count(b"<") > MOST_TAGS:
+        raise InputError(f"it has more than the limit of {MOST_TAGS:,} XML tags")
+    text = _decode(data).lstrip()
+    if "<!ENTITY" in text:
+        raise InputError("it declares XML entities, which a score has no need of")
+    try:
+        return fromstring(text)
+    except (ParseError, ValueError) as error:
+        raise InputError(f"its XML is truncated or damaged ({error})") from None
+
+
+def _decode(data: bytes) -> str:
+    """Expat knows few encodings. A byte-order mark outranks the declaration, which editors leave as it was."""
+    declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)", data[:200])
+    named = declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else "utf-8"
+    encoding = marked_encoding(data) or {b"<\0": "utf-16-le", b"\0<": "utf-16-be"}.get(data[:2], named)
+    try:
+        return data.decode(encoding)
+    except (UnicodeError, LookupError):
+        raise InputError(f"its text cannot be read as {encoding}. Export it again as UTF-8.") from None
+
+
+def _unpack(data: bytes) -> bytes:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MOST_BYTES // 10**6} MB")
+            names = archive.namelist()
+            if "META-INF/container.xml" in names:
+                container = _parse(archive.read("META-INF/container.xml"))
+                names = [entry.get("full-path", "") for entry in container.iterfind(".//{*}rootfile")] + names
+            scores = [n for n in names if n.lower().endswith((".xml", ".musicxml")) and not n.startswith(_ASIDE)]
+            if not scores:
+                raise InputError("it is an archive with no MusicXML score inside")
+            return archive.read(scores[0])
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ValueError) as error:
+        raise InputError(f"the compressed file is truncated or damaged ({error})") from None
+
+
+def _to_partwise(timewise: Element) -> Element:
+    root = Element("score-partwise")
+    root.extend(child for child in timewise if child.tag != "measure")
+    parts: dict[str, Element] = {}
+    for measure in timewise.iterfind("measure"):
+        for part in measure.iterfind("part"):
+            name = part.get("id", "")
+            if name not in parts:
+                parts[name] = SubElement(root, "part", id=name)
+            SubElement(parts[name], "measure", measure.attrib).extend(part)
+    return root

@@ -1,0 +1,131 @@
+"""Which notes are sounding, and how long ago each began."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import FeatureExtractor, Samples, Setup, Tick
+from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN, LOWEST_PITCH
+from collaparte_plugins.features.notes.inputs import INPUTS, Scene, input_places
+from collaparte_plugins.features.tuning import MOST_BINS_OFF, Tuner
+
+WEIGHTS = Path(__file__).with_name("notes.npz")
+PITCHES = 88
+LAGS = (0, 1, 2, 4, 7, 11, 18)  # the ticks of the past that the network looks at
+# A note's stages. STAGE_ENDS are the ages in seconds at which the four stages of an attack end.
+STAGE_ENDS = (0.028, 0.048, 0.078, 0.128)
+FIRST_STAGE_START = 0.008
+HELD, SILENT = 4, 5
+STAGES = 6
+
+_HISTORY = 32
+_GROUP = 16  # pitches to a matrix product. BLAS keeps products this small on the calling thread.
+_MOST_PITCHES = 96  # whole groups
+_MARGIN = 2  # semitones beyond the score's range, for other tunings
+
+
+class Notes(FeatureExtractor):
+    """For each of the 88 pitches, the chance that it has just begun, is held, or is silent; and the tuning.
+
+    One small causal network, shared by all pitches, reads the spectrum at each pitch's partials. `notes` is
+    (88, STAGES), from A0 up. Pitches outside the soloists' range are left silent. `tuning` is one number: the cents
+    by which those pitches stand above equal temperament at A = 440 Hz.
+    """
+
+    name = "notes"
+    needs = ("spectrum", "transient")
+    provides = ("notes", "tuning")
+
+    def __init__(self, setup: Setup, options: None) -> None:
+        super().__init__(setup, options)
+        with np.load(WEIGHTS) as stored:
+            self._weights = [stored[name] for name in ("partials", "summary", "time", "stages")]
+        pitches = [note.pitch - LOWEST_PITCH for note in setup.score.notes_of(setup.solo)]
+        self._lowest = min(pitches) - _MARGIN
+        self._count = count = min(-(-(max(pitches) + _MARGIN + 1 - self._lowest) // _GROUP) * _GROUP, _MOST_PITCHES)
+        bins = range(-MOST_BINS_OFF, BINS_PER_SEMITONE * _MOST_PITCHES + MOST_BINS_OFF)
+        places = np.array([input_places(k) for k in bins])
+        self._all_places = [places[offset::BINS_PER_SEMITONE].ravel() for offset in range(2 * MOST_BINS_OFF + 1)]
+
+        def layer(width: int) -> Samples:
+            return np.zeros((count // _GROUP, _GROUP, width), np.float32)
+
+        self._inputs = layer(INPUTS)
+        self._layers = [layer(weights.shape[1]) for weights in self._weights]
+        self._lagged = layer(self._weights[2].shape[0])
+        self._history = np.zeros((_HISTORY, count, self._weights[1].shape[1]), np.float32)
+        self._features = {"notes": np.zeros((PITCHES, STAGES), np.float32), "tuning": np.zeros(1, np.float32)}
+
+    def reset(self) -> None:
+        self._scene, self._tuner = Scene(), Tuner()
+        self._ticks = 0
+        self.transpose(0)
+
+    def transpose(self, semitones: int) -> None:
+        low = max(min(self._lowest + semitones, PITCHES - self._count), 0)
+        self._places = [places[low * INPUTS : (low + self._count) * INPUTS] for places in self._all_places]
+        self._features["notes"][:] = np.arange(STAGES) == SILENT
+        self._heard = self._features["notes"][low : low + self._count]
+        self._history.fill(0)
+
+    def extract(self, tick: Tick) -> Mapping[str, Samples]:
+        spectrum = tick.features["spectrum"]
+        self._scene.update(spectrum, tick.features["transient"])
+        offset = self._tuner.bins_off(spectrum)
+        self._features["tuning"][0] = offset * CENTS_PER_BIN
+        partials, summary, time, stages = self._layers
+        _take(self._scene.values, self._places[offset + MOST_BINS_OFF], self._inputs)
+        _rectify(np.matmul(self._inputs, self._weights[0], out=partials))
+        _remember(np.matmul(partials, self._weights[1], out=summary), self._ticks, self._history, self._lagged)
+        _rectify(np.matmul(self._lagged, self._weights[2], out=time))
+        _softmax(np.matmul(time, self._weights[3], out=stages), self._heard)
+        self._ticks += 1
+        return self._features
+
+
+@njit(cache=True, nogil=True)
+def _take(scene: Samples, places: NDArray[np.uint16], inputs: Samples) -> None:
+    flat = inputs.reshape(-1)
+    for i in range(len(places)):
+        flat[i] = scene[places[i]]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _rectify(layer: Samples) -> None:
+    """Each layer's last unit is the constant 1, which carries the next layer's bias."""
+    flat, width = layer.reshape(-1), layer.shape[2]
+    for i in range(len(flat)):
+        flat[i] = max(flat[i], np.float32(0))
+    flat[width - 1 :: width] = 1
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _remember(summary: Samples, tick: int, history: Samples, lagged: Samples) -> None:
+    _rectify(summary)
+    _, pitches, width = history.shape
+    newest, flat = history[tick % _HISTORY].reshape(-1), summary.reshape(-1)
+    for i in range(len(flat)):
+        newest[i] = flat[i]
+    stacked = lagged.reshape(pitches, len(LAGS), width)
+    for place, lag in enumerate(LAGS):
+        past = history[(tick - lag) % _HISTORY]
+        for pitch in range(pitches):
+            for unit in range(width):
+                stacked[pitch, place, unit] = past[pitch, unit]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _softmax(logits: Samples, chances: Samples) -> None:
+    """The logits are relative to silence."""
+    rows = logits.reshape(-1, logits.shape[2])
+    for pitch in range(len(chances)):
+        total = np.float32(1)
+        for stage in range(SILENT):
+            chances[pitch, stage] = np.exp(min(max(rows[pitch, stage], np.float32(-25)), np.float32(25)))
+            total += chances[pitch, stage]
+        chances[pitch, SILENT] = 1
+        for stage in range(STAGES):
+            chances[pitch, stage] *= 1 / total

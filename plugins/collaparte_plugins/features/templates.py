@@ -1,0 +1,50 @@
+"""The spectrum that each pitch is expected to have (Yamamoto et al., eq. 3)."""
+
+from functools import cache
+
+import numpy as np
+from numba import njit
+
+from collaparte import Samples
+from collaparte_plugins.features.axis import BINS, FREQUENCIES, hertz
+
+MIDI_PITCHES = 128
+_PARTIALS = 12
+_WINDOW_WIDTH = 7.0  # hertz: how far the analysis window spreads a partial
+_PITCH_WIDTH = 0.016  # as a share of the frequency: 28 cents of intonation and vibrato
+_SURROUNDINGS = 12  # bins on each side over which `whiten` finds the floor
+
+
+@cache
+def harmonic_templates() -> Samples:
+    """(MIDI_PITCHES, BINS): Gaussian partials on the scale of root magnitudes, each row of unit length."""
+    ranks = np.arange(1, _PARTIALS + 1)
+    centres = hertz(np.arange(MIDI_PITCHES))[:, None, None] * ranks[:, None]
+    heights = ranks[:, None] ** -0.6 * centres / np.hypot(centres, 100)  # few instruments radiate a low fundamental
+    peaks = heights * np.exp(-0.5 * (FREQUENCIES - centres) ** 2 / (_WINDOW_WIDTH**2 + (_PITCH_WIDTH * centres) ** 2))
+    return unit_rows(peaks.sum(axis=1))
+
+
+def fundamental_templates() -> Samples:
+    """For a spectrum whose overtones have been mostly taken out."""
+    above = 1.4 * hertz(np.arange(MIDI_PITCHES)[:, None]) < FREQUENCIES
+    return unit_rows(harmonic_templates() * np.where(above, 0.3, 1))
+
+
+def unit_rows(rows: np.ndarray) -> Samples:
+    return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9), np.float32)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def whiten(magnitudes: Samples, bins_off: int, peaks: Samples) -> None:
+    """Root magnitudes above their surroundings, moved onto the tuning's grid, and scaled so that noise stays short."""
+    roots = np.sqrt(magnitudes)
+    sums = np.cumsum(roots)
+    energy = np.float32(1e-20)
+    for k in range(BINS):
+        source = min(max(k + bins_off, 0), BINS - 1)
+        low, high = max(source - _SURROUNDINGS - 1, 0), min(source + _SURROUNDINGS, BINS - 1)
+        floor = (sums[high] - sums[low]) / (high - low)
+        peaks[k] = max(roots[source] - floor, 0)
+        energy += peaks[k] ** 2 + np.float32(0.05) * floor**2
+    peaks *= 1 / np.sqrt(energy)

@@ -1,0 +1,47 @@
+"""Measurements of an attack: that there is one, how well the score explains it, and how loud it is."""
+
+import math
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import Samples
+from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH, PAD
+from collaparte_plugins.followers.hsmm.evidence import Expectation
+
+
+@njit(cache=True, nogil=True)
+def is_new_attack(notes: Samples, tick: int, threshold: float, claimed: NDArray[np.int64]) -> bool:
+    """True once for each group of notes that begin together, about 50 ms after they do."""
+    found = False
+    for pitch in range(len(notes)):
+        early, late = notes[pitch, 1], notes[pitch, 2]
+        found |= early + late > threshold and late > early and tick >= claimed[pitch]
+    if found:
+        for pitch in range(len(notes)):
+            if notes[pitch, 1] + notes[pitch, 2] > threshold / 3:
+                claimed[pitch] = tick + 7
+    return found
+
+
+@njit(cache=True, nogil=True)
+def explained_share(begun: Samples, expected: Expectation, index: int, shift: int) -> float:
+    """The attack at the chord's own notes, against the strongest anywhere. Stray partials hardly count."""
+    chord, own = expected.table[max(index, 0)], 0.0
+    for note in expected.members[chord["first"] : chord["fresh"]]:
+        own = max(own, begun[PAD + note["pitch"] + shift])
+    return float(own / (begun.max() + 1e-9)) if index >= 0 else 0.0
+
+
+@njit(cache=True, nogil=True)
+def loudness_of(spectrum: Samples, expected: Expectation, index: int, shift: int, bins_off: int) -> float:
+    """Decibels of the chord's loudest new note, at its own partials, so that the accompaniment hardly counts."""
+    chord, loudest = expected.table[index], 1e-20
+    for note in expected.members[chord["first"] : chord["fresh"]]:
+        power = 0.0
+        for interval in (0, 12, 19, 24):
+            k = BINS_PER_SEMITONE * (note["pitch"] + shift + interval - LOWEST_PITCH) + bins_off
+            power += spectrum[k] ** 2 if 0 <= k < BINS else 0.0
+        loudest = max(loudest, power)
+    return 10 * math.log10(loudest)

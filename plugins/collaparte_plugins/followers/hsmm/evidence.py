@@ -1,0 +1,192 @@
+"""What one tick of sound says for or against each pitch, and so for each chord."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from collaparte import TICK, Samples
+from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
+from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
+from collaparte_plugins.features.templates import whiten
+from collaparte_plugins.followers.chords import Chords, Records
+
+_LOW = PAD + LOWEST_PITCH
+STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
+ATTACK_TICKS = len(STAGE_OF_AGE)
+_PEAK_DECAY = 10 ** (-4 / 20 * TICK)  # 4 dB a second
+_FADE_TICKS = 40
+_SOONEST_ORNAMENT = 6  # ticks
+_LATEST_ORNAMENT = 0.85  # of the chord's length
+
+
+class Hearing(NamedTuple):
+    """Weights are in nats for each tick. They are well below 1 because neighbouring ticks say much the same."""
+
+    attack: tuple[float, ...] = (0.4, 0.5, 0.2, 0.1)  # for each stage
+    neutral: tuple[float, ...] = (0.075, 0.125, 0.2, 0.3)  # the chance of each stage that is evidence neither way
+    unheard: float = 0.1  # the least ratio of likelihoods, for an attack that the network misses
+    overconfident: float = 0.05
+    faintest: float = 0.12  # of the recent peak: a quieter attack may be a finger or a breath
+    chord_exponent: float = 0.5  # the notes of a chord are not independent witnesses
+    ornament: float = 0.7  # the share of an attack that a turn on the held note can account for
+    sounding: float = 0.7
+    template: float = 0.5
+    background: float = 0.45  # the cosine that any sound earns for "not started yet"
+
+
+class Sound(NamedTuple):
+    """One tick's features, without what we are playing ourselves."""
+
+    notes: Samples
+    spectrum: Samples
+    kept: Samples  # the share of each bin that may be the soloist's
+    bins_off: int  # the tuning
+
+
+class Evidence(NamedTuple):
+    """Rewritten on each tick."""
+
+    attack: Samples  # (stages, WIDTH): log-likelihood ratios for a note in each stage of its attack
+    ornament: Samples  # (2, WIDTH): the same for any attack beside each pitch, and for any beside it or on it
+    sounding: Samples  # (WIDTH,): how surely each pitch sounds, as a vector no longer than 1
+    template: Samples  # (WIDTH,): the spectrum's product with each pitch's template
+    begun: Samples  # (WIDTH,): the chance that each pitch began 30 to 80 ms ago
+    peaks: Samples  # (BINS,): the whitened spectrum
+    loudest: Samples  # (1,): the spectrum's recent peak, which is kept from tick to tick
+
+
+class Expectation(NamedTuple):
+    """What the score predicts. The scales turn sums over a chord's members into scores."""
+
+    table: Records
+    members: Records
+    templates: Samples
+    attack_scale: Samples
+    sounding_scale: Samples  # (chords, 2): with the released notes, and without
+    template_scale: Samples
+
+
+def new_evidence() -> Evidence:
+    return Evidence(
+        *(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1))
+    )
+
+
+def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
+    table, members = chords.table, chords.members
+    attack = 1 / (table["fresh"] - table["first"]) ** hearing.chord_exponent
+    lasting = members.copy()
+    lasting["weight"] *= ~members["released"]
+    sounding, template = (
+        weight / np.column_stack([chord_lengths(table, notes, shapes) for notes in (members, lasting)])
+        for weight, shapes in (
+            (hearing.sounding, np.eye(len(templates), dtype=np.float32)),
+            (hearing.template, templates),
+        )
+    )
+    piano = np.ascontiguousarray(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES])
+    return Expectation(table, members, piano, *(np.asarray(s, np.float32) for s in (attack, sounding, template)))
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence) -> float:
+    """Fill `evidence`. Returns how much is sounding, from 0 in silence to nearly 1."""
+    notes, spectrum, kept, bins_off = sound
+    energy, floor = 0.0, math.log(hearing.unheard)
+    evidence.ornament[:] = 0
+    evidence.loudest[0] = max(evidence.loudest[0] * _PEAK_DECAY, spectrum.max(), 1e-12)
+    audible = min(spectrum.max() / (hearing.faintest * evidence.loudest[0]), 1.0) ** 2
+    for pitch in range(PITCHES):
+        chances = notes[pitch]
+        no_attack = chances[HELD] + chances[SILENT] + hearing.overconfident
+        for stage in range(HELD):
+            ratio = audible * chances[stage] / (no_attack * hearing.neutral[stage])
+            excess = ratio / hearing.unheard  # mostly tiny, and then its logarithm need not be taken
+            gain = excess / (1 + excess / 2) if excess < 0.2 else math.log(1 + excess)
+            evidence.attack[stage, _LOW + pitch] = hearing.attack[stage] * (floor + gain)
+        if chances[HELD] + chances[SILENT] < 0.9:
+            stray = hearing.ornament * evidence.attack[:, _LOW + pitch].max()
+            for step in range(-2, 3):
+                for row in range(0 if step else 1, 2):
+                    evidence.ornament[row, _LOW + pitch + step] = max(
+                        evidence.ornament[row, _LOW + pitch + step], stray
+                    )
+        evidence.begun[_LOW + pitch] = chances[1] + chances[2]
+        evidence.sounding[_LOW + pitch] = 1 - chances[SILENT]
+        energy += (1 - chances[SILENT]) ** 2
+    activity = math.sqrt(energy / (energy + 0.2))
+    evidence.sounding[:] *= 1 / math.sqrt(energy + 0.2)
+    whiten(spectrum, bins_off, evidence.peaks)
+    evidence.peaks[:] *= kept
+    evidence.peaks[:] *= activity
+    match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
+    return activity
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def attack_score(index: int, shift: int, age: int, passed: bool, expected: Expectation, evidence: Evidence) -> float:
+    """For a chord entered `age` ticks ago. Once it has `passed`, keys that were struck again no longer speak for it."""
+    if age >= ATTACK_TICKS or index < 0:
+        return 0.0
+    chord, stage, total = expected.table[index], STAGE_OF_AGE[age], 0.0
+    for row in range(chord["first"], chord["fresh"]):
+        note = expected.members[row]
+        if not (passed and note["struck_again"]):
+            total += evidence.attack[stage, PAD + note["pitch"] + shift]
+    return total * float(expected.attack_scale[index])
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def sustain_score(index: int, shift: int, age: int, expected: Expectation, evidence: Evidence) -> float:
+    """Two cosines: of the sounding pitches, and of the spectrum, with what the score holds at this chord.
+
+    Released notes fade from it. Otherwise a long note would fit worse than its own repetition.
+    """
+    chord, early, late = expected.table[index], 0.0, 0.0
+    sounding_scale, template_scale = expected.sounding_scale[index], expected.template_scale[index]
+    for row in range(chord["first"], chord["stop"]):
+        note = expected.members[row]
+        sounding = note["weight"] * evidence.sounding[PAD + note["pitch"] + shift]
+        template = note["weight"] * evidence.template[PAD + note["pitch"] + shift]
+        early += sounding * sounding_scale[0] + template * template_scale[0]
+        late += (sounding * sounding_scale[1] + template * template_scale[1]) * (not note["released"])
+    return early + (late - early) * min(age / _FADE_TICKS, 1.0)
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def ornament_score(index: int, shift: int, age: int, pace: float, expected: Expectation, evidence: Evidence) -> float:
+    """Early in a chord, an attack at or beside its top note is likelier an ornament than the next chord."""
+    chord = expected.table[index]
+    pitch = PAD + expected.members[chord["fresh"] - 1]["pitch"] + shift
+    heard = float(evidence.ornament[int(age >= ATTACK_TICKS), pitch])
+    if heard <= 0 or age < _SOONEST_ORNAMENT:
+        return 0.0
+    length = chord["seconds"] * math.exp(pace)
+    return heard * min(max((_LATEST_ORNAMENT - age * TICK / length) / 0.2, 0.0), 1.0)
+
+
+def chord_lengths(table: Records, members: Records, templates: Samples) -> Samples:
+    """The length of each chord's summed template, so that a cosine needs only one product for each note."""
+    return _lengths(table, members, templates @ templates.T)
+
+
+@njit(cache=True, nogil=True)
+def _lengths(table: Records, members: Records, overlaps: Samples) -> Samples:
+    lengths = np.zeros(len(table), np.float32)
+    for i, chord in enumerate(table):
+        notes = members[chord["first"] : chord["stop"]]
+        for a in notes:
+            for b in notes:
+                lengths[i] += a["weight"] * b["weight"] * overlaps[min(a["pitch"], 127), min(b["pitch"], 127)]
+    return np.sqrt(lengths) + np.float32(1e-3)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def match_pitches(templates: Samples, peaks: Samples, matches: Samples) -> None:
+    for pitch in range(len(templates)):
+        total = np.float32(0)
+        for k in range(BINS):
+            total += templates[pitch, k] * peaks[k]
+        matches[pitch] = total

@@ -1,0 +1,212 @@
+"""The semi-Markov follower."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from collaparte import TICK, Estimate, Follower, Setup, Tick, option
+from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
+from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN
+from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Moves, branch, keep_best, new_beam, plant
+from collaparte_plugins.followers.chords import Chords
+from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, Verdict, decide
+from collaparte_plugins.followers.durations import JUMP_VARIANCE, Rhythm, opening_variance
+from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of
+from collaparte_plugins.followers.hsmm.evidence import (
+    Evidence,
+    Expectation,
+    Hearing,
+    Sound,
+    attack_score,
+    expect,
+    new_evidence,
+    ornament_score,
+    sustain_score,
+    weigh,
+)
+from collaparte_plugins.followers.locator import Locator, Search, is_pause
+from collaparte_plugins.followers.own_sound import OwnSound
+from collaparte_plugins.followers.reporter import Reporter
+from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
+
+_SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01}  # A = 415 Hz is a semitone down
+_ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
+_SETTLED_AFTER = 25  # well-explained attacks, after which the tuning is taken as known
+_LOUDNESS_EVERY = 3  # ticks: a note's peak lasts longer than this
+_FURTHEST_SHIFT = 20  # semitones, for which the evidence has room
+_LONGEST_GAP = 1e3  # written seconds: stands in for the endless one before the first attack
+
+
+class Judgement(NamedTuple):
+    """`fit` is the running share of attacks that the score explains."""
+
+    threshold: float = 0.4  # the chance at which a chord counts as begun
+    attack: float = 0.3  # the chance at which an attack is handed to the locator
+    trust: float = 0.02  # the locator's belief that is given to the present place
+    sounding: float = 0.5  # the activity above which someone is playing
+    trusted_fit: tuple[float, float] = (0.45, 0.8)  # from what wrong music reaches by luck, to full confidence
+    good_fit: float = 0.7  # at which an attack speaks for the present tuning
+    fit_rate: float = 0.2  # for each clear attack: one wrong note is not yet a wrong place
+    first_fit_rate: float = 0.7  # the first attack is all that there is to go by
+
+
+@dataclass(frozen=True)
+class HsmmOptions:
+    predict: bool = option(True, "carry the position over the decision delay by the tempo")
+    delay: float = option(0.0, "seconds of later sound that a decision waits for", minimum=0, maximum=0.5)
+    jumps: bool = option(True, "search the whole score for restarts and skips")
+    beam: int = option(120, "hypotheses kept", minimum=20, maximum=MOST_HYPOTHESES)
+
+
+class Hsmm(Follower):
+    """A hidden semi-Markov model of chords with a Kalman tempo, after Yamamoto, Sako and Kitamura."""
+
+    name = "hsmm"
+    needs = ("spectrum", "notes", "tuning")
+    Options = HsmmOptions
+    hearing, rhythm, moves, search, judgement = Hearing(), Rhythm(), Moves(), Search(), Judgement()
+
+    def __init__(self, setup: Setup, options: HsmmOptions) -> None:
+        super().__init__(setup, options)
+        self._chords = Chords(setup)
+        self._expected = expect(self._chords, learnt_templates(setup.lessons.get(self.name)), self.hearing)
+        self._evidence, self._beam = new_evidence(), new_beam()
+        self._locator = Locator(self._chords, tuple(_SHIFT_PRIORS), self.search)
+        self._reporter = Reporter(setup, self._chords)
+        self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
+        horizon = (options.delay + ENTRY_DELAY) * options.predict
+        self._verdict = Verdict(self.judgement.threshold, round(options.delay / TICK), horizon)
+        self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
+        self._claimed = np.zeros(len(self._evidence.begun), np.int64)
+        explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
+        loudness_of(self._evidence.peaks, self._expected, 0, 0, 0)
+
+    def reset(self) -> None:
+        self._own_sound.reset()
+        self._claimed.fill(0)
+        self._evidence.loudest.fill(0)
+        self._bins_off = self._good_attacks = self._ticks = self._key = self._shift = self._cued_until = 0
+        self._pace = math.log(self.setup.pace)
+        self._wait_at(0, opening_variance(bool(self.setup.tempo or self.setup.score.tempos)))
+
+    def seek(self, beat: float) -> None:
+        self._wait_at(self._chords.at_or_after(beat), JUMP_VARIANCE if self._good_attacks else opening_variance(True))
+
+    def cue(self) -> None:
+        self._cued_until = self._ticks + CUE_TICKS
+
+    def set_pace(self, pace: float) -> None:
+        self._pace = math.log(pace)
+        self._beam.set_pace(self._pace)
+
+    def transpose(self, semitones: int) -> None:
+        self._move_shifts(semitones - self._key)
+        self._key = semitones
+
+    def study(self, tick: Tick, estimate: Estimate) -> None:
+        self._timbre.add(tick.features["spectrum"], estimate)
+
+    def lesson(self) -> dict[str, list[int]]:
+        return self._timbre.lesson()
+
+    def follow(self, tick: Tick) -> Estimate:
+        self._ticks += 1
+        sound = self._hear_the_soloist(tick)
+        activity = weigh(sound, self._expected.templates, self.hearing, self._evidence)
+        self._move_the_hypotheses_on(activity)
+        decision = decide(self._beam, self._expected.table, self._reporter.chord, self._verdict, self.rhythm)
+        self._pace, self._shift = decision.pace, decision.shift
+        if is_new_attack(sound.notes, self._ticks, self.judgement.attack, self._claimed):
+            self._check_against_the_score()
+            self._listen_for_a_jump(tick.time, decision)
+        return self._report(tick.time, decision, sound, activity)
+
+    def _hear_the_soloist(self, tick: Tick) -> Sound:
+        self._retune(round(tick.features["tuning"].item() / CENTS_PER_BIN))
+        spectrum = tick.features["spectrum"]
+        notes, kept = self._own_sound.without(tick.played, tick.features["notes"], spectrum)
+        return Sound(notes, spectrum, kept, self._bins_off)
+
+    def _move_the_hypotheses_on(self, activity: float) -> None:
+        cued = CUED_START * (self._ticks < self._cued_until)
+        count = branch(self._beam, self._opening, cued, self._expected.table, self.rhythm, self.moves)
+        _keep_those_that_fit(
+            self._beam, count, self.options.beam, activity * self._background, self._expected, self._evidence
+        )
+
+    def _report(self, time: float, decision: Decision, sound: Sound, activity: float) -> Estimate:
+        began = time - decision.elapsed if decision.elapsed >= 0 else None
+        estimate = self._reporter.report(time, decision.chord, began, decision.pace, decision.variance)
+        estimate.confidence = decision.belief * between(self._fit, self.judgement.trusted_fit)
+        estimate.tuning = 100 * (decision.shift - self._key) + self._bins_off * CENTS_PER_BIN
+        estimate.sounding = activity > self.judgement.sounding
+        if estimate.beat is not None and self._ticks % _LOUDNESS_EVERY == 0:
+            estimate.loudness = loudness_of(
+                sound.spectrum, self._expected, decision.chord, decision.shift, self._bins_off
+            )
+        return estimate
+
+    def _wait_at(self, opening: int, pace_variance: float) -> None:
+        self._opening, self._beam.size[0] = opening, 0
+        self._locator.reset(opening)
+        self._reporter.reset(opening)
+        self._last_attack, self._fit = -math.inf, 0.0
+        settled = self._good_attacks >= _SETTLED_AFTER
+        for shift, prior in ({self._shift - self._key: 1.0} if settled else _SHIFT_PRIORS).items():
+            plant(self._beam, WAITING, 0, self._key + shift, prior, self._pace, pace_variance)
+
+    def _retune(self, bins_off: int) -> None:
+        """When the tuning estimate wraps round to the next semitone, the same sound gets another pitch's name."""
+        if abs(bins_off - self._bins_off) > 1:
+            self._move_shifts(round((self._bins_off - bins_off) / BINS_PER_SEMITONE))
+        self._bins_off = bins_off
+
+    def _move_shifts(self, semitones: int) -> None:
+        self._beam.alive["shift"] = np.clip(self._beam.alive["shift"] + semitones, -_FURTHEST_SHIFT, _FURTHEST_SHIFT)
+        self._shift += semitones
+
+    def _check_against_the_score(self) -> None:
+        begun, judgement = self._evidence.begun, self.judgement
+        leader = self._beam.alive[self._beam.alive["weight"][: self._beam.size[0]].argmax()]  # the decision may lag
+        explained = explained_share(begun, self._expected, int(leader["chord"]), int(leader["shift"]))
+        rate = judgement.fit_rate * float(begun.max()) ** 2 if self._fit else judgement.first_fit_rate
+        self._fit += (explained - self._fit) * rate
+        self._good_attacks += min(explained, self._fit) > judgement.good_fit
+
+    def _listen_for_a_jump(self, time: float, decision: Decision) -> None:
+        here = decision.chord if decision.chord != WAITING else self._opening
+        gap, self._last_attack = (time - self._last_attack) / math.exp(decision.pace), time
+        if not self.options.jumps:
+            return
+        places = self._locator.step(
+            self._evidence.begun,
+            min(gap, _LONGEST_GAP),
+            paused=is_pause(gap, self._chords, here),
+            here=here,
+            shift=decision.shift,
+            key=self._key,
+            trust=self.judgement.trust * self._fit,
+            settled=self._good_attacks >= _SETTLED_AFTER,
+        )
+        for chord, shift, weight in places:
+            plant(self._beam, chord, _ATTACK_AGE, shift, weight, decision.pace, JUMP_VARIANCE)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _keep_those_that_fit(
+    beam: Beam, count: int, width: int, background: float, expected: Expectation, evidence: Evidence
+) -> None:
+    """`background` is the score of a hypothesis that the music has not begun."""
+    weights = np.empty(count)
+    for i, new in enumerate(beam.offspring[:count]):
+        chord, shift, age, score = new["chord"], new["shift"], new["age"], background
+        if chord != WAITING:
+            score = sustain_score(chord, shift, age, expected, evidence)
+            score += attack_score(chord, shift, age, False, expected, evidence)
+            score += attack_score(new["previous"], shift, age + new["gap"], True, expected, evidence)
+            score += ornament_score(chord, shift, age, new["pace"], expected, evidence)
+        weights[i] = new["weight"] * math.exp(score)
+    keep_best(beam, weights, width)

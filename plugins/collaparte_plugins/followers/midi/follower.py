@@ -1,0 +1,138 @@
+"""The follower for MIDI input."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from collaparte import Estimate, Follower, MidiEvent, Setup, Tick, option
+from collaparte_plugins.conventions import DRUM_CHANNEL, between
+from collaparte_plugins.features.axis import PAD, WIDTH
+from collaparte_plugins.followers.chords import NOWHERE, Chords
+from collaparte_plugins.followers.durations import (
+    JUMP_VARIANCE,
+    RESUMED_VARIANCE,
+    TOLD_VARIANCE,
+    Rhythm,
+    opening_variance,
+)
+from collaparte_plugins.followers.locator import Locator, Search, is_pause
+from collaparte_plugins.followers.midi.keystrokes import READING, Key, Music, Touch, strike
+from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH, Reporter
+
+_GATHER = 0.035  # seconds over which keys are gathered into one attack for the locator
+_TRUSTED_FIT = (0.4, 0.8)  # the share of keys that are in the score, from no confidence to full
+_FIT_RATE, _FIRST_FIT_RATE = 0.12, 0.8  # of that share, for each key
+_TRUST = 0.02  # as in the audio follower's Judgement
+
+
+@dataclass(frozen=True)
+class MidiOptions:
+    jumps: bool = option(True, "search the whole score for restarts and skips")
+
+
+class MidiFollower(Follower):
+    """Follows a keyboard key by key, through wrong, missing and extra notes, rolled chords and trills."""
+
+    name = "midi"
+    input = "midi"
+    Options = MidiOptions
+    rhythm, touch, search = Rhythm(jitter=0.02, drift=0.1), Touch(), Search()
+
+    def __init__(self, setup: Setup, options: MidiOptions) -> None:
+        super().__init__(setup, options)
+        self._chords = Chords(setup)
+        self._locator = Locator(self._chords, (0,), self.search)
+        self._reporter = Reporter(setup, self._chords)
+        self._attack = np.zeros(WIDTH, np.float32)
+        self.reset()
+        self._strike(MidiEvent(0.0, (0x90, 60, 64)), 0.0)  # loads the kernels
+
+    def reset(self) -> None:
+        self._pace, self._key = math.log(self.setup.pace), 0
+        self._down: set[tuple[int, int]] = set()
+        self._pedal = self._ringing = False
+        self._wait_at(0, opening_variance(bool(self.setup.tempo or self.setup.score.tempos)))
+
+    def seek(self, beat: float) -> None:
+        self._wait_at(self._chords.at_or_after(beat), RESUMED_VARIANCE)
+
+    def set_pace(self, pace: float) -> None:
+        self._readings["pace"] = self._pace = math.log(pace)
+        self._readings["variance"] = TOLD_VARIANCE
+
+    def transpose(self, semitones: int) -> None:
+        self._key = semitones
+
+    def follow(self, tick: Tick) -> Estimate:
+        if self._attack_at is not None and tick.time > self._attack_at + _GATHER:
+            self._locate(self._attack_at)
+        loudness = None
+        for event in tick.midi:
+            if event.is_pedal:
+                self._pedal = event.data[2] >= 64
+            elif event.is_note_off:
+                self._down.discard((event.channel, event.data[1]))
+            elif event.is_note_on and event.channel != DRUM_CHANNEL:
+                self._down.add((event.channel, event.data[1]))
+                self._strike(event, tick.time)
+                loudness = 40 * math.log10(event.data[2])
+            self._ringing = bool(self._down) or (self._ringing and self._pedal)
+        estimate = self._reporter.report(tick.time, self._chord, self._began, self._pace, self._variance)
+        estimate.confidence = self._belief * between(self._fit, _TRUSTED_FIT)
+        estimate.sounding, estimate.loudness = self._ringing, loudness
+        return estimate
+
+    def _wait_at(self, opening: int, pace_variance: float) -> None:
+        self._readings = np.array([(1.0, self._pace, pace_variance, 0.0, NOWHERE, 0, 0, False)], READING)
+        self._opening, self._chord, self._began = opening, NOWHERE, 0.0
+        self._belief = self._variance = self._fit = 0.0
+        self._attack.fill(0)
+        self._attack_at: float | None = None
+        self._last_attack = -math.inf
+        self._locator.reset(opening)
+        self._reporter.reset(opening)
+
+    def _strike(self, event: MidiEvent, time: float) -> None:
+        pitch, table, members = event.data[1] - self._key, self._chords.table, self._chords.members
+        self._readings = strike(
+            self._readings, Key(pitch, time), self._opening, Music(table, members, self.rhythm, self.touch)
+        )
+        first = self._chord == NOWHERE
+        self._decide()
+        nearby = table[max(self._chord - 1, 0) : self._chord + 1]
+        explained = len(nearby) and pitch in members["pitch"][nearby[0]["first"] : nearby[-1]["stop"]]
+        self._fit += (explained - self._fit) * (_FIRST_FIT_RATE if first else _FIT_RATE)
+        self._attack[PAD + pitch] = 1
+        self._attack_at = time if self._attack_at is None else self._attack_at
+
+    def _decide(self) -> None:
+        """The median chord of the readings near the present place, or near the best one if those have died out."""
+        chords, weights = self._readings["chord"], self._readings["weight"]
+        near = np.abs(chords - self._chord) <= REACH
+        if weights[near].sum() < LEAVE_BELOW:
+            near = np.abs(chords - chords[0]) <= REACH
+        readings = self._readings[near][np.argsort(chords[near], kind="stable")]
+        shares = readings["weight"].cumsum()
+        self._belief, self._chord = float(shares[-1]), int(readings["chord"][shares.searchsorted(shares[-1] / 2)])
+        best = readings[readings["chord"].searchsorted(self._chord)]
+        self._began, self._pace = float(best["began"]), float(best["pace"])
+        beats = self._chords.table["beat"]
+        distances = beats[readings["chord"].clip(0)] - beats[max(self._chord, 0)]
+        self._variance = float(readings["weight"] @ distances**2 / self._belief)
+
+    def _locate(self, time: float) -> None:
+        gap = min((time - self._last_attack) / math.exp(self._pace), 1e3)
+        here = self._opening if self._chord == NOWHERE else self._chord
+        if self.options.jumps:
+            paused, trust = is_pause(gap, self._chords, here), _TRUST * self._fit
+            places = self._locator.step(
+                self._attack, gap, paused=paused, here=here, shift=0, key=0, trust=trust, settled=True
+            )
+            for chord, _, weight in places:
+                known = np.abs(self._readings["chord"] - chord) <= 1
+                if weight > self._readings["weight"][known].sum():
+                    offer = np.array([(weight, self._pace, JUMP_VARIANCE, time, chord, -1, 0, False)], READING)
+                    self._readings = np.concatenate([self._readings, offer])
+        self._attack.fill(0)
+        self._attack_at, self._last_attack = None, time

@@ -1,0 +1,1 @@
+"""Maezawa's follower of position and tempo."""

@@ -1,0 +1,1 @@
+"""The absent singer's voice."""

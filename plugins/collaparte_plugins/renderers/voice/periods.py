@@ -1,0 +1,113 @@
+"""A recorded or synthetic voice, taken apart into pitch periods."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from collaparte import ANALYSIS_RATE, HOP, TICK, Samples, read_audio
+from collaparte_plugins.features.axis import hertz
+from collaparte_plugins.features.f0 import CLARITY, LEVEL, PITCH, SPAN, WINDOW, measure_pitches
+
+Floats = NDArray[np.float64]
+MARGIN = 0.1  # seconds of silence at each end, so that a grain never leaves the array
+_SHORTEST_RUN = 4  # frames
+_FORMANTS = ((620, 90, 1.0), (1050, 110, 0.55), (2600, 170, 0.14), (3300, 220, 0.07))  # "ah": hertz, width, height
+
+
+@dataclass(frozen=True)
+class Voice:
+    """Frame i describes the moment i × TICK."""
+
+    sound: Samples
+    pitches: Floats  # MIDI pitch with a fraction; NaN where it is unvoiced
+    levels: Floats  # decibels above the voice's usual level
+    marks: Floats  # the place of each period's pulse, in samples
+    periods: Floats  # at each mark, in samples
+
+
+def recorded_voice(path: Path, sample_rate: int) -> Voice:
+    import soxr
+
+    audio = read_audio(path, sample_rate)
+    slower = audio if sample_rate == ANALYSIS_RATE else soxr.resample(audio, sample_rate, ANALYSIS_RATE)
+    sound, analysed = _loudest_channel(audio, sample_rate), _loudest_channel(slower, ANALYSIS_RATE)
+    lead = SPAN - WINDOW // 2 - 30  # a frame's middle lies half a typical period behind its window's
+    frames = sliding_window_view(np.pad(analysed, (lead, SPAN - lead - 1)), SPAN)[::HOP]
+    rows = np.zeros((len(frames), 3), np.float32)
+    for start in range(0, len(frames), 4096):
+        measure_pitches(frames[start : start + 4096].copy(), rows[start : start + 4096])
+    clear = rows[:, CLARITY] > 0.6
+    usual = float(np.percentile(rows[clear, LEVEL], 75)) if clear.any() else 0.0
+    levels = rows[:, LEVEL].astype(float) - usual
+    pitches = _mended(np.where(clear & (levels > -38), rows[:, PITCH], np.nan).astype(float))
+    sound *= np.float32(10 ** ((-20 - usual) / 20))
+    periods = np.nan_to_num(sample_rate / hertz(pitches))
+    return Voice(sound, pitches, levels, *_find_marks(sound, periods, TICK * sample_rate))
+
+
+def synthetic_voice(pitch: float, sample_rate: int) -> Voice:
+    """One second of a steady vowel."""
+    period = round(sample_rate / float(hertz(pitch)))
+    frequencies = np.fft.rfftfreq(period, 1 / sample_rate)
+    spectrum = 0.35 / (1 + (frequencies / 450) ** 2) + 0j  # the glottis's own low partials
+    for centre, width, height in _FORMANTS:
+        spectrum += height * width * frequencies * 1j / (centre**2 - frequencies**2 + 1j * width * frequencies)
+    cycle = np.fft.irfft(spectrum * (frequencies > 0), period)
+    sound = np.tile(0.1 * cycle / cycle.std(), sample_rate // period + 1).astype(np.float32)
+    marks, frames = np.arange(period, len(sound) - period, period, dtype=float), round(1 / TICK)
+    true_pitch = 69 + 12 * np.log2(sample_rate / period / 440)
+    return Voice(sound, np.full(frames, true_pitch), np.zeros(frames), marks, np.full(len(marks), float(period)))
+
+
+def _loudest_channel(audio: Samples, sample_rate: int) -> Samples:
+    channel = audio[:, audio.std(axis=0).argmax()]
+    return np.pad(np.nan_to_num(channel - channel.mean()), round(MARGIN * sample_rate))
+
+
+def _mended(pitches: Floats) -> Floats:
+    """Without the octave slips and the specks of a pitch tracker."""
+    around = np.sort(sliding_window_view(np.pad(pitches, 7, constant_values=np.nan), 15))
+    median = around[np.arange(len(around)), np.isfinite(around).sum(axis=1) // 2]
+    octaves = np.round((pitches - median) / 12)
+    pitches = np.where(np.abs(pitches - median - 12 * octaves) < 1.5, pitches - 12 * octaves, pitches)
+    edges = np.flatnonzero(np.diff(np.isfinite(pitches), prepend=False, append=False))
+    for start, stop in edges.reshape(-1, 2):
+        if stop - start < _SHORTEST_RUN:
+            pitches[start:stop] = np.nan
+    return pitches
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _find_marks(sound: Samples, periods: Floats, frame: float) -> tuple[Floats, Floats]:
+    """Each mark is where the waveform is most like the last period, drawn slightly toward the pulse."""
+    marks, lengths, count = np.zeros(len(sound) // 4), np.zeros(len(sound) // 4), 0
+    place, joined, end = 3 * frame, False, len(sound) - 8 * frame
+    while place < end:
+        period = periods[int(place / frame + 0.5)]
+        if not period:
+            place, joined = place + frame / 2, False
+            continue
+        at, half, reach = int(place), int(period / 2) + 1, int(period / 8) + 1
+        if not joined:
+            place, joined = float(at + np.abs(sound[at : at + 2 * half]).argmax()), True
+            continue
+        likeness, cycle = np.zeros(2 * reach + 1), sound[at - half : at + half]
+        for step in range(len(likeness)):
+            other, product, energy = sound[at + int(period) - reach + step - half :], 0.0, 1e-12
+            for i in range(len(cycle)):
+                product += cycle[i] * other[i]
+                energy += other[i] ** 2
+            likeness[step] = product / np.sqrt(energy)
+        best = likeness[1:-1].argmax() + 1
+        before, here, after = likeness[best - 1 : best + 2]
+        length = (
+            int(period) - reach + best + min(max(0.5 * (after - before) / max(2 * here - before - after, 1e-12), -1), 1)
+        )
+        marks[count], lengths[count], count = place, length, count + 1
+        power = cycle.astype(np.float64) ** 4
+        place += max(length + 0.004 * ((power * np.arange(-half, half)).sum() / (power.sum() + 1e-40)), 4.0)
+    return marks[:count], lengths[:count]

@@ -1,0 +1,136 @@
+"""Finding the notes of a part in a recording of it, which may be in any key and tempo."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from collaparte import TICK, Note, Score
+from collaparte_plugins.renderers.voice.periods import Floats, Voice
+
+Integers = NDArray[np.int64]
+_COARSE = 4  # frames to one step of the first search
+_BAND = 200  # frames on each side of the first search's path
+_SILENT = -1.0  # in place of a pitch
+_REST = 0.1  # seconds
+_RHYTHM = 12.0  # the cost of a length that is e times the expected one
+
+
+class Alignment(NamedTuple):
+    starts: Integers  # each note's first frame, and the one after its last
+    stops: Integers
+    fit: float  # the share of the notes that were sung at their pitch
+
+
+def align_take(voice: Voice, score: Score, notes: Sequence[Note]) -> Alignment:
+    """A quick search over keys gives a rough path. A second one, with the notes' lengths, refines it."""
+    pitches, seconds, is_note = _states(score, notes)
+    sung = np.nan_to_num(voice.pitches, nan=_SILENT)
+    coarse, voiced = sung[::_COARSE].copy(), sung > 0
+    if len(coarse) < len(pitches) or voiced.sum() < 2 * len(notes):
+        return Alignment(np.zeros(0, np.int64), np.zeros(0, np.int64), 0.0)
+    grid = np.angle(np.exp(2j * np.pi * sung[voiced]).sum()) / math.tau
+    key = min((grid + np.arange(-6, 6, 0.5)).tolist(), key=lambda key: _rough_path(coarse, pitches, key)[0])
+    rough = _rough_path(coarse, pitches, key)[1] * _COARSE
+    rough[-1] = len(sung)
+
+    # The key may drift, and the tempo is the take's own.
+    errors = _wrapped(sung - np.repeat(pitches, np.diff(rough)) - key)
+    usable = voiced & np.repeat(is_note, np.diff(rough)) & (np.abs(errors) < 1.2)
+    key_by_frame = key + _smoothed(errors * usable, 400) / (_smoothed(usable.astype(float), 400) + 0.02)
+    pace = np.log(np.diff(rough).clip(1) * TICK / seconds)
+    local = np.array(
+        [np.median(pace[max(i - 12, 0) : i + 13][is_note[max(i - 12, 0) : i + 13]]) for i in range(len(pace))]
+    )
+    growth = np.clip((np.roll(voice.levels, -4) - np.roll(voice.levels, 2)) / 4, 0, 3)
+    lengths = np.where(is_note, seconds * np.exp(local) / TICK, 0)
+    bounds = _fine_path(np.where(voiced, sung - key_by_frame, _SILENT), pitches, lengths, growth, rough)
+
+    starts, stops = bounds[:-1][is_note], bounds[1:][is_note]
+    right = np.abs(_wrapped(sung - np.repeat(pitches, np.diff(bounds)) - key_by_frame)) < 0.75
+    heard = np.array([(right & voiced)[a:b].sum() for a, b in zip(starts, stops, strict=True)])
+    expected = seconds[is_note] * np.exp(np.median(pace[is_note])) / TICK
+    sung_right = heard > 0.35 * np.maximum(
+        expected, np.add.reduceat(voiced, bounds[:-1].clip(0, len(sung) - 1))[is_note]
+    )
+    return Alignment(starts, stops, float(sung_right.mean()))
+
+
+def _states(score: Score, notes: Sequence[Note]) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+    """The notes, with a silence at each end and at each rest."""
+    rows = [(_SILENT, 1.0)]
+    for note, following in zip(notes, [*notes[1:], None], strict=True):
+        start, end = score.seconds_at(note.beat), score.seconds_at(note.end)
+        gap = score.seconds_at(following.beat) - end if following else 1.0
+        rows += [(note.pitch, end - start), (_SILENT, gap)] if gap > _REST else [(note.pitch, end - start + gap)]
+    pitches, seconds = np.array(rows, float).T.copy()
+    return pitches, seconds, pitches != _SILENT
+
+
+def _wrapped(semitones: Floats) -> Floats:
+    return (semitones + 6) % 12 - 6
+
+
+def _smoothed(values: Floats, reach: int) -> Floats:
+    return np.convolve(values, np.hanning(2 * reach + 1) / reach)[reach:-reach]
+
+
+@njit(cache=True, nogil=True, fastmath=True, inline="always")
+def _cost(sung: float, pitch: float) -> float:
+    if sung == _SILENT or pitch == _SILENT:
+        return 0.0 if sung == pitch else 0.5 if sung == _SILENT else 0.8
+    distance = sung - pitch - 12 * math.floor((sung - pitch) / 12 + 0.5)
+    return min(distance**2, 1.0)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _rough_path(sung: Floats, pitches: Floats, key: float) -> tuple[float, Integers]:
+    """The cheapest way through the states, and the step at which each begins."""
+    costs, moved = np.full(len(pitches), 1e9), np.zeros((len(sung), len(pitches)), np.bool_)
+    costs[0] = 0
+    for step, heard in enumerate(sung):
+        heard = heard if heard == _SILENT else heard - key
+        for state in range(len(pitches) - 1, 0, -1):
+            moved[step, state] = costs[state - 1] < costs[state]
+            costs[state] = min(costs[state], costs[state - 1]) + _cost(heard, pitches[state])
+        costs[0] += 0.7 * (heard != _SILENT)  # talk, or a starting note
+    bounds, state = np.zeros(len(pitches) + 1, np.int64), len(pitches) - 1
+    for step in range(len(sung) - 1, -1, -1):
+        if moved[step, state]:
+            bounds[state], state = step, state - 1
+    bounds[-1] = len(sung)
+    return costs[-1], bounds
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _fine_path(sung: Floats, pitches: Floats, lengths: Floats, growth: Floats, rough: Integers) -> Integers:
+    """Viterbi over the boundaries. A state with no expected length is a silence."""
+    width, logs = 2 * _BAND + 1, np.log(np.arange(len(sung) + 1) + 3.0)
+    totals, choices = np.full(width, 1e9), np.zeros((len(pitches), width), np.int64)
+    totals[_BAND] = 0
+    for state, pitch in enumerate(pitches):
+        first, last = max(rough[state] - _BAND, 0), min(rough[state + 1] + _BAND, len(sung))
+        sums = np.zeros(last - first + 1)
+        for frame in range(first, last):
+            sums[frame - first + 1] = sums[frame - first] + _cost(sung[frame], pitch) * 0.6
+        following, expected = np.full(width, 1e9), math.log(lengths[state] + 3)
+        for j in range(width):
+            stop = rough[state + 1] - _BAND + j
+            for i in range(width if first <= stop <= last else 0):
+                start = rough[state] - _BAND + i
+                if first <= start <= stop - (pitch != _SILENT):
+                    total = totals[i] + sums[stop - first] - sums[start - first]
+                    if pitch != _SILENT:
+                        surprise = logs[stop - start] - expected
+                        total += _RHYTHM * min(surprise**2, max(-surprise, 0.6 * surprise)) - growth[start]
+                    if total < following[j]:
+                        following[j], choices[state, j] = total, i
+        totals = following
+    bounds, place = rough.copy(), _BAND
+    for state in range(len(pitches) - 1, 0, -1):
+        place = choices[state, place]
+        bounds[state] += place - _BAND
+    return bounds

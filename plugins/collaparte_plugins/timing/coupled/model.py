@@ -1,0 +1,259 @@
+"""Coupled timing, after Maezawa §5."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from collaparte import TICK, TOGETHER, Estimate, Onset, Playhead, Setup, TimingModel, option
+from collaparte_plugins.timing.coupled.coupling import Couplings, Motion, TempoKeeper, couple
+from collaparte_plugins.timing.coupled.dynamics import Dynamics
+from collaparte_plugins.timing.coupled.soloist import Soloist, Tendencies
+from collaparte_plugins.timing.coupled.timeline import Timeline
+
+_STEP = 0.05  # seconds to which β and γ apply
+_LONGEST_CATCH_UP = 1.5  # written seconds: further behind than this, notes are left out instead of rushed
+_LONGEST_HOLD = 6.0  # seconds beyond a fermata's usual length: a piano's note never quite ends
+_LONGEST_WAIT = 0.8  # seconds: after a longer one, going on alone would only add a stray note
+_JUST_PAST = 1e-4  # written seconds beyond a hold
+_ON_THE_NOTE = 1e-5  # written seconds past an onset, so that the notes there are played
+_INCLUDING = 2e-6  # beats by which a limit is moved so that a note on it is played
+_USUAL_PULL = 0.1  # at which the accompaniment leans fully against a creeping tempo
+_OPENING_ERROR, _WORST_ERROR = (
+    0.06,
+    0.25,
+)  # seconds: the prediction's miss before any is known, and the most that counts
+_ERROR_RATE, _ERROR_CREEP = 0.1, 1e-4  # of the typical miss, for each onset; seconds, which keep it above 0
+_HARD_TO_PREDICT = 0.05  # seconds of typical miss, beyond which waiting pays no better
+_REACTION = 0.02  # seconds that waiting costs beyond the latency
+_WORST_ONSET = 0.03  # seconds: the most doubt about an onset's time
+_GRACE_SLACK = 0.005  # seconds
+_LISTENING = 1 / 3  # the coupling from which the accompaniment leaps to a soloist who is early
+_QUIET_WAITING, _QUIET_PLAYING = 0.5, 1.5  # seconds of an overdue soloist's silence before we fall silent too
+_GIVEN_UP = 10.0  # seconds overdue, after which whatever sounds is not the soloist
+_SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
+
+
+class Manner(NamedTuple):
+    patience: float = 8.0  # the longest wait for a shared onset, in typical errors of prediction, at γ = 0.5
+    holding: float = 2.0  # and that much longer for each second of the note before, which may end a phrase
+    hearing: float = 0.04  # seconds after which an onset that was due would have been heard
+    steady: float = 0.04  # the typical error of prediction up to which a soloist counts as keeping time
+
+
+class _Outlook(NamedTuple):
+    """What the soloist is expected to do."""
+
+    motion: Motion
+    overdue: float  # seconds since their next onset should have been heard
+    awaited: bool  # whether the accompaniment stops short of that onset until it comes
+
+
+@dataclass(frozen=True)
+class CoupledOptions:
+    coupling: float = option(-1.0, "γ: 0 leads, 1 follows; negative takes it from note density", minimum=-1, maximum=1)
+    coupling_by_bar: Mapping[str, float] = option(
+        {}, 'γ for printed bars or ranges, such as "9-16" = 0.2', minimum=0, maximum=1
+    )
+    pull: float = option(0.1, "1 − β: how firmly the accompaniment keeps its own tempo", minimum=0, maximum=1)
+    dynamics: float = option(0.6, "how much of the soloist's swells is followed", minimum=0, maximum=1)
+    introduction: bool = option(True, "begin an introduction at once; otherwise wait for a start or a cue")
+
+
+class Coupled(TimingModel):
+    """Predicts the soloist, keeps a tempo of its own, and is drawn from one to the other, after Maezawa."""
+
+    name = "coupled"
+    Options = CoupledOptions
+    tendencies, manner = Tendencies(), Manner()
+
+    def __init__(self, setup: Setup, options: CoupledOptions) -> None:
+        super().__init__(setup, options)
+        self._timeline = Timeline(setup)
+        self._soloist = Soloist(setup, self._timeline, self.tendencies)
+        self._couplings = Couplings(setup.score, self._timeline, options.coupling, options.coupling_by_bar)
+
+    def reset(self) -> None:
+        self._soloist.reset()
+        self._couplings.reset()
+        self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
+        self._estimate = Estimate(0.0, None, 0.0, 0.0)
+        self._error = _OPENING_ERROR  # the typical miss of the prediction, in seconds
+        self._sounded_at = 0.0
+        self.seek(0.0)
+        if self.options.introduction:
+            self.start()
+
+    def seek(self, beat: float) -> None:
+        self._soloist.forget_place()
+        self._opening = beat
+        self._own: Motion | None = None
+        self._reached = -math.inf  # the playhead never goes back over what it has played
+        self._jumped = self._lost = False
+        self._passed: int | None = None  # the last onset at or before the follower's position
+        self._left_holds = self._timeline.place_of(beat)  # the holds up to this place are over
+        self._held_since = math.inf
+
+    def start(self) -> None:
+        if self._own is None and self._timeline.leads_in(self._opening):
+            self._land(self._opening)
+
+    def cue(self) -> None:
+        timeline, coming = self._timeline, self._coming()
+        self.start()
+        if self._own is None:
+            target = timeline.place_of(self._opening)
+        else:
+            at_entry = coming < len(timeline.places) and timeline.awaited[coming]
+            ends = [end for start, end in timeline.fermatas if start <= self._own.place <= end + _JUST_PAST]
+            if not ends and not (at_entry and self._own.place >= timeline.places[coming]):
+                return
+            target = ends[0] if ends else self._own.place
+            self._own = self._own._replace(place=max(target, self._own.place))
+        self._left_holds = target + _JUST_PAST
+        if coming < len(timeline.places) and not timeline.leads_in(timeline.beat_of(target)):
+            self._hear_onset(coming, Onset(self._estimate.time + self.setup.latency, timeline.beats[coming]))
+
+    def set_pace(self, pace: float) -> None:
+        self._soloist.set_pace(pace)
+        self._keeper = TempoKeeper(pace)
+        self._own = self._own and self._own._replace(speed=1 / pace)
+
+    def set_coupling(self, coupling: float | None, bars: tuple[str, ...]) -> None:
+        self._couplings.chosen.set(coupling, bars)
+
+    def hear(self, estimate: Estimate) -> None:
+        before, self._estimate = self._estimate, estimate
+        if estimate.sounding:
+            self._sounded_at = estimate.time
+        if estimate.beat is not None:
+            self._hear_position(estimate, estimate.beat)
+        elif before.beat is not None and self._passed is not None:  # a false start
+            self.seek(self._opening)
+        if estimate.loudness is not None:
+            self._dynamics.hear(estimate.loudness)
+
+    def advance(self, time: float) -> Playhead:
+        if self._own is None or self._lost:
+            tempo = self.setup.score.tempo_at(self._opening) / self._keeper.pace
+            return Playhead(time + self.setup.latency, None, tempo)
+        gamma = self._couplings.at(self._own.place)
+        outlook = self._anticipate_the_soloist(time, self._own, gamma)
+        own = self._own if self._jumped else self._lean_toward(self._own, outlook.motion, gamma)
+        playhead = self._play_up_to(self._stopping_place(time, own, outlook), own, time)
+        silence = min(outlook.overdue, time - self._sounded_at)
+        playhead.resting = outlook.overdue > _GIVEN_UP or silence > (
+            _QUIET_WAITING if outlook.awaited else _QUIET_PLAYING
+        )
+        playhead.loudness, playhead.tuning = self.options.dynamics * self._dynamics.decibels, self._estimate.tuning
+        return playhead
+
+    def _anticipate_the_soloist(self, time: float, own: Motion, gamma: float) -> _Outlook:
+        listening, coming = self._couplings.listens(own.place), self._coming()
+        if self._soloist.onset is None:
+            return _Outlook(own, 0.0, listening)
+        steadiness = min(self.manner.steady / self._error, 1.0) ** 2
+        ahead = self._keeper.lean * min(self.options.pull / _USUAL_PULL, 1.0) * steadiness
+        overdue, awaited = 0.0, False
+        if listening and coming < len(self._timeline.places):
+            late = time - self._soloist.due(coming)
+            overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
+            worth_waiting = late + self.setup.latency < self._patience(gamma, coming) - ahead
+            awaited = self._timeline.awaited[coming] or worth_waiting
+        place, speed = self._soloist.course(time + self.setup.latency - overdue + ahead)
+        self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
+        return _Outlook(Motion(place, 0.0 if overdue else speed), overdue, awaited)
+
+    def _lean_toward(self, own: Motion, soloist: Motion, gamma: float) -> Motion:
+        last = self._soloist.onset
+        leading = last is None or self._left_holds > self._timeline.places[last]  # in an introduction, or out of a hold
+        share = 0.0 if leading else 1 - (1 - gamma) ** (TICK / _STEP)
+        return couple(own, soloist, 1 / self._keeper.pace, beta=(1 - self.options.pull) ** (TICK / _STEP), gamma=share)
+
+    def _stopping_place(self, time: float, own: Motion, outlook: _Outlook) -> float:
+        places, coming = self._timeline.places, self._coming()
+        entry = places[coming] if outlook.awaited and coming < len(places) else math.inf
+        return min(entry, self._next_hold(time, own.place))
+
+    def _play_up_to(self, limit: float, own: Motion, time: float) -> Playhead:
+        beat_of = self._timeline.beat_of
+        place = self._reached = max(min(own.place, limit), self._reached)
+        self._own = Motion(min(own.place + own.speed * TICK, limit), own.speed)
+        beat, following = beat_of(place), beat_of(max(self._own.place, place))
+        jumped, self._jumped = self._jumped, False
+        return Playhead(
+            time + self.setup.latency,
+            beat,
+            60 * (beat_of(place + own.speed * TICK) - beat) / TICK,
+            limit=beat_of(limit) if self._own.place >= limit else following + _INCLUDING,
+            jumped=jumped,
+        )
+
+    def _coming(self) -> int:
+        """The index of the soloists' next onset."""
+        last = self._soloist.onset
+        return self._timeline.first_from(self._opening) if last is None else last + 1
+
+    def _next_hold(self, time: float, place: float) -> float:
+        """The accompaniment stays in a fermata for as long as the soloist's note sounds."""
+        holds = self._timeline.holds
+        index = bisect_right(holds, self._left_holds)
+        if index == len(holds):
+            return math.inf
+        if place >= holds[index]:
+            self._held_since = min(self._held_since, time)
+            listening = self._estimate.sounding and self._couplings.listens(place)
+            if not listening or time - self._held_since > _LONGEST_HOLD:
+                self._left_holds, self._held_since = holds[index] + _JUST_PAST, math.inf
+        return holds[index]
+
+    def _hear_position(self, estimate: Estimate, beat: float) -> None:
+        timeline, onset = self._timeline, estimate.onset
+        index = bisect_right(timeline.beats, beat + 1e-6) - 1
+        passed, self._passed = self._passed, index
+        self._lost |= estimate.jumped
+        if onset and abs(timeline.place_of(onset.beat) - timeline.places[max(index, 0)]) > TOGETHER + _GRACE_SLACK:
+            onset = None  # a grace note
+        if index < 0 or (self._lost and (estimate.confidence < _SURE or not onset)):
+            return
+        if self._lost:
+            self.seek(timeline.beats[index])
+            self._passed = index
+        last = self._soloist.onset
+        # Some followers give no onsets; then passing one has to do.
+        is_new = index >= self._coming() if last is not None or passed is None else index != passed
+        if is_new or (onset and last in (None, index)):
+            self._hear_onset(index, onset or Onset(estimate.time, beat))
+
+    def _hear_onset(self, index: int, onset: Onset) -> None:
+        timeline, last = self._timeline, self._soloist.onset
+        place = timeline.places[index]
+        if last is not None and index == last + 1 and not timeline.awaited[index]:
+            self._error += (
+                _ERROR_RATE * (min(abs(onset.time - self._soloist.due(index)), _WORST_ERROR) - self._error)
+                + _ERROR_CREEP
+            )
+        if index != last:
+            self._dynamics.next_note(onset.time, timeline.velocities[index])
+        seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._soloist.basic_pace
+        self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2))
+        self._left_holds, self._held_since = max(self._left_holds, place), math.inf
+        gamma = self._couplings.at(place)
+        if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):
+            self._land(timeline.beats[index])
+        elif self._own.place < place + _ON_THE_NOTE:
+            # The soloist got there first. A partner who is listening plays at once.
+            behind = (place - self._own.place) * max(1 - gamma / _LISTENING, 0.0)
+            self._own = self._own._replace(place=place - behind + _ON_THE_NOTE)
+
+    def _land(self, beat: float) -> None:
+        self._own = Motion(self._timeline.place_of(beat), 1 / self._keeper.pace)
+        self._reached, self._jumped = -math.inf, True
+
+    def _patience(self, gamma: float, onset: int) -> float:
+        """Waiting costs the latency on every note, so it pays only while the soloist is hard to predict."""
+        worth = min(max(2 - (self.setup.latency + _REACTION) / min(self._error, _HARD_TO_PREDICT), 0.0), 1.0)
+        held = (self._timeline.places[onset] - self._timeline.places[onset - 1]) * self._soloist.basic_pace
+        patience = 2 * gamma * worth * (self.manner.patience * self._error + self.manner.holding * held)
+        return -math.inf if not worth else math.inf if patience > _LONGEST_WAIT else patience

@@ -1,0 +1,164 @@
+"""The soloist's timing (Maezawa §5.1): a Kalman filter that says when each coming onset is due.
+
+The paper tracks position against time. Here it is time against position, because that is what an onset measures.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from collaparte import Setup
+from collaparte_plugins.timing.coupled.habits import Habits
+from collaparte_plugins.timing.coupled.timeline import Timeline
+
+_SLOWEST, _FASTEST = 5.0, 0.2  # limits of the pace, in seconds played for each written second
+_MOST_HISTORY = 8
+
+
+class Tendencies(NamedTuple):
+    """Standard deviations. Those without a unit are shares of the pace, and grow with the root of the time passed."""
+
+    touch: float = 0.018  # seconds: of one note against the pulse, together with the follower's error
+    agogic: float = 0.05  # a delay that is not made up
+    swing: float = 0.1  # of the passing departure from the basic pace
+    swing_seconds: float = 2.0  # for which a departure lasts
+    drift: float = 0.015  # of the basic pace
+    history: float = 0.15  # seconds: of an onset one beat ago, as a witness to the present pace
+    outlier: float = 2.5  # the surprise, in standard deviations, beyond which a delay says little about the pace
+    length_doubt: float = 6.0
+    rhythm_doubt: float = 3.0
+    melody_doubt: float = 1.0
+
+
+class _Belief(NamedTuple):
+    onset: int
+    heard_at: float
+    mean: NDArray[np.float64]  # the onset's time, the passing departure from the basic pace, and the basic pace
+    covariance: NDArray[np.float64]
+    path: float  # written seconds so far, stretched by habit
+
+
+class Soloist:
+    def __init__(self, setup: Setup, timeline: Timeline, tendencies: Tendencies) -> None:
+        self._timeline, self._tendencies = timeline, tendencies
+        doubts = tendencies.length_doubt, tendencies.rhythm_doubt, tendencies.melody_doubt
+        self._habits = Habits(setup.score, timeline, doubts)
+        self._opening = setup.pace, 0.15 if setup.tempo else 0.3 if setup.score.tempos else 0.45
+        self.reset()
+
+    def reset(self) -> None:
+        self._habits.reset()
+        self._beliefs: deque[_Belief] = deque(maxlen=_MOST_HISTORY)
+        self._last_pace, self._last_doubt = self._opening
+
+    @property
+    def onset(self) -> int | None:
+        """The index of the last onset heard."""
+        return self._beliefs[-1].onset if self._beliefs else None
+
+    @property
+    def basic_pace(self) -> float:
+        return float(self._beliefs[-1].mean[2]) if self._beliefs else self._last_pace
+
+    def forget_place(self) -> None:
+        """After a jump the tempo carries over, less surely."""
+        self._last_pace, self._last_doubt = self.basic_pace, 0.15 if self._beliefs else self._last_doubt
+        self._beliefs.clear()
+
+    def set_pace(self, pace: float) -> None:
+        self._last_pace, self._last_doubt = pace, 0.1
+        if self._beliefs:
+            self._beliefs[-1].mean[1:] = 0, pace
+
+    def hear(self, onset: int, time: float, variance: float = 0.0) -> None:
+        """`variance` is of the time. Hearing the last onset again corrects it."""
+        tendencies, beliefs = self._tendencies, self._beliefs
+        if beliefs and onset == beliefs[-1].onset:
+            self._last_pace = self.basic_pace if len(beliefs) == 1 else self._last_pace
+            beliefs.pop()
+        elif len(beliefs) > 1:
+            self._learn_habit(beliefs[-2], beliefs[-1])
+        noise = tendencies.touch**2 + variance
+        if not beliefs:
+            pace = self._last_pace
+            spread = np.diag([noise, (tendencies.swing * pace) ** 2, (self._last_doubt * pace) ** 2])
+            beliefs.append(_Belief(onset, time, np.array([time, 0.0, pace]), spread, 0.0))
+            return
+        last = beliefs[-1]
+        gap = sum(self._gap(i) for i in range(last.onset, onset))
+        mean, covariance = self._predict(last, gap)
+        surprise = (time - mean[0]) ** 2 / tendencies.outlier**2
+        # A breath or a fermata moves the pulse without changing the tempo.
+        excess = max(surprise / (covariance[0, 0] + noise), 1.0)
+        covariance[0, 0] += (excess**1.5 - 1) * (covariance[0, 0] + noise) + self._timeline.awaited[onset] * (
+            0.5 * gap
+        ) ** 2
+        mean, covariance = _observe(mean, covariance, np.array([1.0, 0, 0]), time, noise)
+        if excess > 1 or self._timeline.awaited[onset]:
+            beliefs.clear()
+        for earlier in beliefs:  # eq. 5 and 6: the onsets of the last beat lie on the same line
+            if self._timeline.beats[onset] - self._timeline.beats[earlier.onset] <= 1 + 1e-6:
+                back = earlier.path - last.path - gap
+                row = np.array([1.0, back, back])
+                mean, covariance = _observe(mean, covariance, row, earlier.heard_at, tendencies.history**2)
+        if not beliefs:
+            beliefs.append(last._replace(heard_at=time - gap * mean[2]) if excess > 9 else last)
+        mean[2] = min(max(mean[2], _FASTEST), _SLOWEST)
+        mean[1] = min(max(mean[1], -0.6 * mean[2]), mean[2])
+        beliefs.append(_Belief(onset, time, mean, covariance, last.path + gap))
+
+    def due(self, onset: int) -> float:
+        """When a coming onset is expected."""
+        last = self._beliefs[-1]
+        return self._time_after(last, sum(self._gap(i) for i in range(last.onset, onset)))
+
+    def course(self, time: float) -> tuple[float, float]:
+        """The soloist's expected place at a time, and their speed in written seconds a second."""
+        last, places = self._beliefs[-1], self._timeline.places
+        onset, start, gap = last.onset, float(last.mean[0]), 0.0
+        while onset + 1 < len(places) and onset < last.onset + 32:
+            gap += self._gap(onset)
+            end = self._time_after(last, gap)
+            if time < end:
+                speed = (places[onset + 1] - places[onset]) / (end - start)
+                return places[onset] + (time - start) * speed, speed
+            onset, start = onset + 1, end
+        return places[onset] + (time - start) / self.basic_pace, 1 / self.basic_pace
+
+    def _gap(self, onset: int) -> float:
+        return (self._timeline.places[onset + 1] - self._timeline.places[onset]) * self._habits.stretch(onset)
+
+    def _swing_reach(self, gap: float) -> float:
+        """The integral over a gap of a departure that fades."""
+        return self._tendencies.swing_seconds * -math.expm1(-gap / self._tendencies.swing_seconds)
+
+    def _time_after(self, belief: _Belief, gap: float) -> float:
+        time, swing, pace = belief.mean.tolist()
+        return float(time + swing * self._swing_reach(gap) + pace * gap)
+
+    def _predict(self, belief: _Belief, gap: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Eq. 3 and 4. A change of pace within the gap also moves the onset that ends it."""
+        tendencies, pace = self._tendencies, belief.mean[2]
+        kept = math.exp(-gap / tendencies.swing_seconds)
+        step = np.array([[1, self._swing_reach(gap), gap], [0, kept, 0], [0, 0, 1]])
+        push = np.array([gap / 2, 1, 0])
+        noise = np.outer(push, push) * tendencies.swing**2 * (1 - kept**2)
+        noise += np.diag([tendencies.agogic**2, 0, tendencies.drift**2]) * gap
+        return step @ belief.mean, step @ belief.covariance @ step.T + noise * pace**2
+
+    def _learn_habit(self, before: _Belief, after: _Belief) -> None:
+        settled = math.sqrt(after.covariance[2, 2]) < 0.15 * after.mean[2]
+        if settled and after.onset == before.onset + 1 and after.heard_at > before.heard_at:
+            written = self._timeline.places[after.onset] - self._timeline.places[before.onset]
+            self._habits.learn(before.onset, (after.heard_at - before.heard_at) / (written * after.mean[2]))
+
+
+def _observe(
+    mean: NDArray[np.float64], covariance: NDArray[np.float64], row: NDArray[np.float64], value: float, noise: float
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    spread = covariance @ row
+    gain = spread / (row @ spread + noise)
+    return mean + gain * (value - row @ mean), covariance - np.outer(gain, spread)

@@ -1,0 +1,89 @@
+"""The score as timing models see it. A *place* is a position in written seconds, with fermatas drawn out."""
+
+from bisect import bisect_left, bisect_right
+
+import numpy as np
+
+from collaparte import TOGETHER, Setup
+from collaparte_plugins.conventions import FERMATA_STRETCH
+
+_LONG_REST = 1.5  # seconds of rest after which the soloist's next note is an entry
+_DENSITY_REACH = 2.0  # seconds on each side over which notes are counted
+
+
+class Timeline:
+    """`beats` and `places` list the soloists' onsets."""
+
+    def __init__(self, setup: Setup) -> None:
+        score = setup.score
+        knots = {0.0, score.end, score.end + 1, *(change.beat for change in score.tempos)}
+        knots |= {beat for fermata in score.fermatas for beat in (fermata.beat, fermata.end)}
+        self._knot_beats = sorted(knots)
+        lengths = np.diff([score.seconds_at(beat) for beat in self._knot_beats])
+        for fermata in () if setup.rehearsed else score.fermatas:
+            lengths[bisect_left(self._knot_beats, fermata.beat) : bisect_left(self._knot_beats, fermata.end)] *= (
+                FERMATA_STRETCH
+            )
+        self._knot_places: list[float] = [0.0, *np.cumsum(lengths).tolist()]
+
+        self.beats: list[float] = []
+        self.places: list[float] = []
+        self.pitches: list[int] = []  # the highest at each onset
+        self.velocities: list[int] = []
+        self.awaited: list[bool] = []  # entries, and the notes after fermatas
+        silent_from = -np.inf
+        solo = score.notes_of(setup.solo)
+        for note in [note for note in solo if not note.grace] or solo:
+            place = self.place_of(note.beat)
+            if not self.places or place - self.places[-1] >= TOGETHER:
+                self.beats.append(note.beat)
+                self.places.append(place)
+                self.pitches.append(0)
+                self.velocities.append(note.velocity)
+                self.awaited.append(place - silent_from >= _LONG_REST)
+            self.pitches[-1] = max(self.pitches[-1], note.pitch)
+            silent_from = max(silent_from, self.place_of(note.end))
+        accompaniment = [
+            *score.notes_of(setup.accompaniment),
+            *(n for n in score.drums if n.part in setup.accompaniment),
+        ]
+        self._own_places = sorted({self.place_of(note.beat) for note in accompaniment})
+
+        self.fermatas = [(self.place_of(fermata.beat), self.place_of(fermata.end)) for fermata in score.fermatas]
+        self.holds: list[float] = []  # the ends of the soloists' fermatas after which the accompaniment goes on first
+        for fermata, (_, end) in zip(score.fermatas, self.fermatas, strict=True):
+            after = self.first_from(fermata.end)
+            if after < len(self.beats) and self.places[after] - end < _LONG_REST:
+                self.awaited[after] = True
+            if self.leads_in(fermata.end) and any(n.beat < fermata.end and n.end > fermata.beat for n in solo):
+                self.holds.append(end)
+
+    def place_of(self, beat: float) -> float:
+        return _along(self._knot_beats, self._knot_places, beat)
+
+    def beat_of(self, place: float) -> float:
+        return _along(self._knot_places, self._knot_beats, place)
+
+    def first_from(self, beat: float) -> int:
+        """The index of the soloists' first onset at or after a beat."""
+        return bisect_left(self.beats, beat - 1e-6)
+
+    def leads_in(self, beat: float) -> bool:
+        """Whether, starting from this beat, the accompaniment has notes to play before the soloists do."""
+        entry, own = self.first_from(beat), bisect_left(self._own_places, self.place_of(beat) - 1e-6)
+        entry_place = self.places[entry] if entry < len(self.places) else np.inf
+        return own < len(self._own_places) and self._own_places[own] < entry_place - TOGETHER
+
+    def density_coupling(self, place: float) -> float:
+        """γ of Maezawa's eq. 11: the side with more notes leads."""
+        solo, own = (
+            bisect_right(places, place + _DENSITY_REACH) - bisect_left(places, place - _DENSITY_REACH)
+            for places in (self.places, self._own_places)
+        )
+        return (solo + 1e-3) / (solo + own + 2e-3)
+
+
+def _along(xs: list[float], ys: list[float], x: float) -> float:
+    """Linear interpolation that goes on past both ends."""
+    i = min(max(bisect_right(xs, x) - 1, 0), len(xs) - 2)
+    return ys[i] + (x - xs[i]) * (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i])

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from amateurs import quartet, sing, through_a_phone
+from collaparte import InputError
+from collaparte.offline.simulation import Rubato
+from music import RATE, figures, hear, onsets, rubato, with_notes
+
+TRIO = (1, 3, 4)
+
+
+def run(score, channels, timing, parts=TRIO, **options):
+    chain = {"extends": "acappella", "follower": options}
+    estimates = hear(score, np.column_stack(channels), chain, solo=parts, outputs=()).estimates
+    return figures(estimates, onsets(score, timing, parts)) | {"tuning": estimates[-200].tuning}
+
+
+def trio(seed, **manner):
+    score = quartet(seed)
+    timing = rubato(score, seed=seed)
+    return score, [sing(score, part, timing, seed=seed, **manner) for part in TRIO], timing
+
+
+@pytest.mark.parametrize(("seed", "key"), list(enumerate([0, -12, 3.4, -5, -15.5, 7])))
+def test_one_amateur_on_a_phone_in_any_key(seed, key):
+    score = quartet(seed, 48)
+    timing = rubato(score, seed=seed, pace=(0.8, 1.25)[seed % 2])
+    voice = through_a_phone(sing(score, 1, timing, seed=seed, key=key, drift=-0.8, wrong=0.08, care=0.5))
+    result = run(score, [voice], timing, parts=(1,))
+    assert result["300ms"] >= 90
+    assert result["100ms"] >= 70
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_bleed_and_a_sinking_pitch(seed):
+    score, voices, timing = trio(seed, drift=-1.5, wrong=0.05, care=0.7)
+    result = run(score, [voice + 0.3 * (sum(voices) - voice) for voice in voices], timing)
+    assert result["100ms"] >= 90
+    assert result["tuning"] == pytest.approx(-135, abs=25)
+
+
+@pytest.mark.parametrize("left", ["nothing", "hiss", "bleed"])
+def test_a_dead_microphone(left):
+    score, voices, timing = trio(2)
+    noise = np.random.default_rng(0).normal(0, 0.01, len(voices[0])).astype(np.float32)
+    voices[1] = {"nothing": 0 * noise, "hiss": noise, "bleed": 0.1 * (voices[0] + voices[2])}[left]
+    assert run(score, voices, timing)["100ms"] >= 88
+
+
+@pytest.mark.parametrize(("seed", "key"), [(3, 0), (4, -2.3), (5, 1)])
+def test_one_microphone_for_all(seed, key):
+    score, voices, timing = trio(seed, key=key, drift=-0.7, wrong=0.03)
+    result = run(score, [through_a_phone(sum(voices))], timing)
+    assert result["300ms"] >= 95
+    assert result["100ms"] >= 65
+    assert result["tuning"] == pytest.approx(100 * key - 63, abs=25)
+
+
+@pytest.mark.parametrize("off", ["f0", "chroma", "slope_limit", "durations", "tuning"])
+def test_each_part_of_the_model_can_be_switched_off(off):
+    score, voices, timing = trio(0)
+    result = run(score, voices, timing, **{off: False})
+    assert result["300ms"] >= 90
+    assert result != run(score, voices, timing) or off == "slope_limit"
+
+
+def test_the_slope_limit_keeps_a_plain_hmm_from_racing():
+    score = quartet()
+    timing = rubato(score, pace=0.08, depth=0)
+    gabble = np.column_stack([sing(score, part, timing, care=9, consonant=0.002) for part in TRIO])
+    reached = [
+        hear(score, gabble, {"extends": "acappella", "follower": {"durations": False, "slope_limit": on}}, solo=TRIO)
+        .estimates[200].beat for on in (True, False)
+    ]  # fmt: skip
+    assert reached[0] < reached[1]
+
+
+def test_a_restart_after_a_silence():
+    score, voices, _ = trio(1)
+    again = Rubato(np.array([8, 32]), np.array([1, 16]))
+    rest = with_notes(score, [note for note in score.notes if note.beat >= 8])
+    channels = [
+        np.append(voice[: 14 * RATE], sing(rest, part, again)) for voice, part in zip(voices, TRIO, strict=True)
+    ]
+    estimates = hear(score, np.column_stack(channels), "acappella", solo=TRIO, outputs=()).estimates
+    assert figures(estimates, onsets(rest, again, TRIO) + np.array([14, 0]), 0)["recover_s"] < 2
+
+
+def test_a_channel_count_that_does_not_fit():
+    with pytest.raises(InputError, match="has 2 channels, but --solo names 3 parts"):
+        hear(quartet(), np.zeros((RATE, 2), np.float32), "acappella", solo=TRIO)

@@ -1,0 +1,160 @@
+"""Real processes and ports for the live tests, all on this machine."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pythonosc.osc_message import OscMessage
+from pythonosc.osc_message_builder import build_msg
+
+from collaparte import MidiEvent
+
+ROOT = Path(__file__).parents[2]
+JACK_RATE = 48_000
+
+
+def need(*programs):
+    """The first of these programs that is installed. Its absence skips the test, except in CI."""
+    for program in programs:
+        if path := shutil.which(program):
+            return path
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{programs[0]} is not installed")
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+    return found
+
+
+@contextmanager
+def running(*command, **settings):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | settings
+    with subprocess.Popen([str(word) for word in command], text=True, **pipes) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+            try:
+                process.wait(10)
+            except subprocess.TimeoutExpired:
+                process.kill()
+
+
+@contextmanager
+def host(*arguments, ready="Listening"):
+    """`collaparte run`, once it is listening. `said` holds what it printed until then."""
+    with running(sys.executable, "-m", "collaparte", "run", *arguments) as process:
+        process.said = ""
+        while ready not in process.said:
+            process.said += (line := process.stdout.readline())
+            assert line, process.stderr.read()
+        yield process
+
+
+def osc_port(process):
+    return int(process.said.partition("OSC at 127.0.0.1:")[2].split()[0])
+
+
+def free_port():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class OscClient:
+    def __init__(self, port):
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.socket.connect(("127.0.0.1", port))
+        self.socket.setblocking(False)
+        self._received = []
+
+    def send(self, name, *words):
+        self.socket.send(build_msg(f"/collaparte/{name}", list(words)).dgram)
+
+    def received(self, name=None):
+        """The arguments of each such message so far; with no name, the messages."""
+        try:
+            while True:
+                self._received.append(OscMessage(self.socket.recv(65536)))
+        except BlockingIOError:
+            return [m.params if name else m for m in self._received if not name or m.address == f"/collaparte/{name}"]
+
+    def listen(self, name, count=1):
+        """Keep subscribed until `count` such messages have come."""
+
+        def enough():
+            self.send("subscribe")
+            time.sleep(0.03)
+            return len(self.received(name)) >= count
+
+        wait_for(enough)
+        return self.received(name)
+
+
+class Studio:
+    """A JACK client with a loudspeaker for the host to hear, and MIDI ports both ways. Times are JACK's own."""
+
+    def __init__(self):
+        import jack
+
+        self.client = jack.Client("studio", no_start_server=True)
+        self._speaker, self._ear = self.client.outports.register("speaker"), self.client.inports.register("ear")
+        self._piano, self._keys = self.client.midi_inports.register("piano"), self.client.midi_outports.register("keys")
+        self.events, self.heard, self.on_event = [], [], None
+        self._sound, self._strokes, self._frame = np.zeros(120 * JACK_RATE, np.float32), [], 0
+        self.client.set_process_callback(self._process)
+        self.client.activate()
+
+    @property
+    def time(self):
+        return self._frame / JACK_RATE
+
+    def plug_in(self):
+        """A client's ports appear a moment before they can be connected."""
+        import jack
+
+        def connected(source, target):
+            with suppress(jack.JackError):
+                self.client.connect(source, target)
+                return True
+
+        wait_for(lambda: connected("collaparte:output_1", self._ear))
+        for port in self.client.get_ports("collaparte", is_audio=True, is_input=True):
+            self.client.connect(self._speaker, port)
+
+    def play(self, sound, at):
+        self._sound[round(at * JACK_RATE) :][: len(sound)] += sound
+
+    def strike(self, events, at):
+        self._strokes = [MidiEvent(at + event.time, event.data) for event in reversed(events)]
+
+    def wait_until(self, moment):
+        wait_for(lambda: self.time >= moment, 90)
+
+    def _process(self, frames):
+        for offset, data in self._piano.incoming_midi_events():
+            self.events.append(MidiEvent((self._frame + offset) / JACK_RATE, tuple(bytes(data))))
+            if self.on_event:
+                self.on_event(self.events[-1])
+        self._keys.clear_buffer()
+        while self._strokes and (offset := round(self._strokes[-1].time * JACK_RATE) - self._frame) < frames:
+            self._keys.write_midi_event(max(offset, 0), self._strokes.pop().data)
+        self._speaker.get_array()[:] = self._sound[self._frame :][:frames]
+        self.heard.append(self._ear.get_array().copy())
+        self._frame += frames
+
+
+def hosts_at(port):
+    """The ids of the hosts that a patch started for this port."""
+    found = subprocess.run(["pgrep", "-f", f"collaparte run --attached .*--osc {port}"], capture_output=True, text=True)
+    return [int(word) for word in found.stdout.split()]
