@@ -8,7 +8,7 @@ from .api.signals import ANALYSIS_RATE, HOP, TICK, Estimate, Onset, Output, Play
 from .config.chain import Chain, load_chain
 from .config.registry import Registry
 from .engine.core import Engine, Result
-from .errors import InputError, PluginError
+from .errors import InputError, MusicWarning, PluginError
 from .formats.audio import read_audio
 from .formats.labels import Section
 from .formats.midi import MidiEvent
@@ -24,7 +24,7 @@ from .score.model import TOGETHER, Bar, Fermata, Mark, Note, Part, Pedal, Score,
 __all__ = [  # noqa: RUF022
     # Running
     "accompany", "follow", "rehearse", "Live", "Audio", "Engine", "Result", "load_chain", "Chain", "Registry",
-    "InputError", "PluginError",
+    "InputError", "MusicWarning", "PluginError",
     # Recordings
     "transcribe", "structure", "Analysis", "HeardNote", "Section", "Image", "Analyser", "Listening",
     # Scores

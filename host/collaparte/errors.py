@@ -24,3 +24,7 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 def describe(error: BaseException) -> str:
     """Another library's exception, on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+
+
+class MusicWarning(UserWarning):
+    """The run went through, but probably not as the user meant. The message is for them."""

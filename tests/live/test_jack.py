@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from collaparte import MidiEvent
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
+from collaparte.live.midi import ports
 from music import (
     hear,
     keystrokes,
@@ -158,3 +160,16 @@ def test_devices_lists_the_server_and_the_ports(studio):
     with running(sys.executable, "-m", "collaparte", "devices") as process:
         listed = process.communicate()[0]
     assert all(word in listed for word in ("JACK: 48000 Hz", "'studio:piano'", "'studio:keys'"))
+
+
+def test_the_binding_for_newer_pythons_carries_messages_both_ways(studio, monkeypatch):
+    monkeypatch.setattr(ports, "_binding", lambda: "rtmidi2")
+    received = []
+    with (
+        ports.open_port("input", ports.find_port("input", "studio:keys"), received.append),
+        ports.open_port("output", ports.find_port("output", "studio:piano")) as piano,
+    ):
+        studio.strike([MidiEvent(0.2, (0x90, 61, 70))], studio.time)
+        wait_for(lambda: received)
+        piano.send((0xC0, 5))
+        assert (received, wait_for(lambda: studio.events)[0].data) == ([(0x90, 61, 70)], (0xC0, 5))

@@ -8,6 +8,7 @@ import time
 import pytest
 from pythonosc.osc_message_builder import build_msg
 
+from music import duet, write_score
 from rig import ROOT, OscClient, free_port, host, hosts_at, need, osc_port, running, wait_for
 
 PACKAGE = ROOT / "patches" / "max" / "collaparte"
@@ -95,6 +96,7 @@ def test_the_script_starts_and_stops_a_host(tmp_path, monkeypatch):
         assert ask(launch) == ["running", 1]
         assert OscClient(port).listen("hello")[0] == [1, "Greensleeves"]
         assert (ask("quit"), hosts_at(port)) == (["running", 0], [])
-        assert ask(launch) == ["running", 1]
+        write_score(tmp_path / "beside.mid", duet())
+        assert ask(f"folder {tmp_path}", launch.replace("greensleeves", "beside.mid")) == ["running", 1]
         node.kill()
     wait_for(lambda: not hosts_at(port))

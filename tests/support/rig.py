@@ -54,7 +54,7 @@ def running(*command, **settings):
 def host(*arguments, ready="Listening"):
     """`collaparte run`, once it is listening. `said` holds what it printed until then."""
     with running(sys.executable, "-m", "collaparte", "run", *arguments) as process:
-        process.said = ""
+        process.said = process.later = ""
         while ready not in process.said:
             process.said += (line := process.stdout.readline())
             assert line, process.stderr.read()
@@ -112,6 +112,8 @@ class Studio:
         self._piano, self._keys = self.client.midi_inports.register("piano"), self.client.midi_outports.register("keys")
         self.events, self.heard, self.on_event = [], [], None
         self._sound, self._strokes, self._frame = np.zeros(120 * JACK_RATE, np.float32), [], 0
+        self._echo_delay = self._echo_gain = 0
+        self._plugged = True
         self.client.set_process_callback(self._process)
         self.client.activate()
 
@@ -135,6 +137,20 @@ class Studio:
     def play(self, sound, at):
         self._sound[round(at * JACK_RATE) :][: len(sound)] += sound
 
+    def echo(self, frames, gain):
+        """The host hears its own output again."""
+        self._echo_delay, self._echo_gain = frames, gain
+
+    @contextmanager
+    def unplugged(self):
+        self._plugged = False
+        self.wait_until(self.time + 0.1)
+        for port in (self._piano, self._keys):
+            port.unregister()
+        yield
+        self._piano, self._keys = self.client.midi_inports.register("piano"), self.client.midi_outports.register("keys")
+        self._plugged = True
+
     def strike(self, events, at):
         self._strokes = [MidiEvent(at + event.time, event.data) for event in reversed(events)]
 
@@ -142,6 +158,14 @@ class Studio:
         wait_for(lambda: self.time >= moment, 90)
 
     def _process(self, frames):
+        if self._plugged:
+            self._exchange_midi(frames)
+        self.heard.append(self._ear.get_array().copy())
+        self._sound[self._frame + self._echo_delay :][:frames] += self._echo_gain * self.heard[-1]
+        self._speaker.get_array()[:] = self._sound[self._frame :][:frames]
+        self._frame += frames
+
+    def _exchange_midi(self, frames):
         for offset, data in self._piano.incoming_midi_events():
             self.events.append(MidiEvent((self._frame + offset) / JACK_RATE, tuple(bytes(data))))
             if self.on_event:
@@ -149,9 +173,6 @@ class Studio:
         self._keys.clear_buffer()
         while self._strokes and (offset := round(self._strokes[-1].time * JACK_RATE) - self._frame) < frames:
             self._keys.write_midi_event(max(offset, 0), self._strokes.pop().data)
-        self._speaker.get_array()[:] = self._sound[self._frame :][:frames]
-        self.heard.append(self._ear.get_array().copy())
-        self._frame += frames
 
 
 def hosts_at(port):

@@ -25,7 +25,7 @@ class Setup:
     score: Score
     solo: tuple[int, ...]  # the parts that people play
     tempo: float | None = None  # the expected opening tempo, if it is not the score's
-    latency: float = 0.0  # seconds from committing a note until it sounds
+    latency: float = 0.0  # seconds from committing a note until it is heard. Read it anew on each tick.
     channels: int = 1  # of the audio input; 0 for MIDI input
     sample_rate: int = 48_000  # of the audio input and output
     release_gap: float = 0.03  # seconds for which the instrument needs a key up before it is struck again
@@ -33,6 +33,9 @@ class Setup:
     backing: Path | None = None  # a recording of the whole accompaniment
     rehearsed: bool = False  # the score's tempos are this player's, learnt in rehearsal, and include fermatas
     lessons: Mapping[str, Any] = field(default_factory=dict)  # what each plugin learnt there, by its name
+    loudspeakers: bool = False  # our sound may come back into the input: cancel it, and measure the round trip
+    sound_check: bool = True  # with `loudspeakers`, learn the room from a soft swell in the first three seconds
+    measures_latency: bool | None = None  # whether the round trip replaces `latency`; by default, if that is 0
 
     @cached_property
     def accompaniment(self) -> tuple[int, ...]:

@@ -5,12 +5,13 @@ import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
 from collaparte.cli import analysis, information, measuring, recordings, stage
-from collaparte.errors import InputError, PluginError
+from collaparte.errors import InputError, MusicWarning, PluginError
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,7 +35,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")  # titles and file names may not fit the terminal's encoding
     try:
         options = build_parser().parse_args(arguments)
-        options.handler(options)
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", MusicWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"collaparte: warning: {message}", file=sys.stderr)
+            options.handler(options)
         sys.stdout.flush()
     except (InputError, PluginError) as error:
         if os.environ.get("COLLAPARTE_TRACEBACK"):

@@ -61,8 +61,9 @@ def plugins(_: Namespace) -> None:
 
 def devices(_: Namespace) -> None:
     """List the audio devices and MIDI ports."""
-    from collaparte.live.audio.systems import describe_devices, describe_jack
-    from collaparte.live.midi_ports import describe_ports
+    from collaparte.live.audio.sound_cards import describe_devices
+    from collaparte.live.audio.systems import describe_jack
+    from collaparte.live.midi.ports import describe_ports
 
     print(describe_devices().replace(". Audio", ".\nAudio"), describe_jack(), sep="\n")
     print(f"{describe_ports('input')}.\n{describe_ports('output')}.")

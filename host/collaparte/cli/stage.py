@@ -23,6 +23,7 @@ from collaparte.cli.arguments import (
     shared_options,
 )
 from collaparte.config.chain import Chain, load_chain
+from collaparte.engine.commands import MOST_COUNT_IN
 from collaparte.errors import InputError, PluginError
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.driver import DEFAULT_PORT, Audio
@@ -30,6 +31,7 @@ from collaparte.live.audio.systems import play
 from collaparte.live.host import Live
 
 _CLOSING_SECONDS = 15
+_SAME_LATENCY = 0.002  # seconds
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
 
 
@@ -66,6 +68,8 @@ def add_commands(commands: Any) -> None:
         help="take OSC (default: loopback, %(const)s)",
     )
     parser.add_argument("--stay", action="store_true", help="at the end, wait at the start again (implied by --osc)")
+    parser.add_argument("--no-sound-check", action="store_true", help="learn the room from the music alone")
+    parser.add_argument("--count-in", metavar="BARS", type=int, nargs="?", const=1, help="click before each start")
     parser.add_argument("--attached", action="store_true", help="quit when standard input closes")
     _add_console_options(parser)
     add_audio_options(parser)
@@ -129,11 +133,37 @@ def run(options: Namespace) -> None:
     port = (options.osc or "").rpartition(":")[2]
     audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
     stay = options.stay or bool(options.osc) or options.console is not None
+    # A person has a key or a button to start with. A program, a patch or a pipe expects the introduction at once.
+    attended = options.console is not None or (sys.stdin is not None and sys.stdin.isatty() and not options.attached)
+    settings |= {"sound_check": not options.no_sound_check, "await_start": attended and not options.input}
+    if options.count_in is not None and not 0 <= options.count_in <= MOST_COUNT_IN:
+        raise InputError(f"--count-in: expected from 0 to {MOST_COUNT_IN} bars, not {options.count_in}")
     live = Live(options.score, audio=audio, stay=stay, **settings)
+    if options.count_in:
+        live.command("countin", options.count_in)
+        if not settings["await_start"]:
+            live.command("start")
     if live.chain.input == "midi" and not (options.midi_in or options.input or options.osc):
         live.close()
         raise InputError("this chain follows MIDI: give --midi-in PORT, --input FILE or --osc")
     _perform(live, options.osc, options, attached=options.attached)
+
+
+def _introduce(live: Live) -> None:
+    """Programs wait for the word "Listening", so it comes only when the sound check is over."""
+    if checked := live.status.checking:
+        print("Sound check: please keep quiet for three seconds.", flush=True)
+        while live.status.checking and not live.wait(0.05):
+            pass
+    status, parts = live.status, dict.fromkeys(live.setup.score.parts[number - 1].name for number in live.setup.solo)
+    if status.round_trip is not None:
+        print(f"The microphone hears the loudspeakers. Round trip: {1000 * status.round_trip:.0f} ms, measured.")
+    elif checked:
+        print("The microphone does not hear the output, as with headphones.")
+    if status.latency and abs(status.latency - (status.round_trip or 0)) > _SAME_LATENCY:
+        source = "as the devices report" if live.setup.measures_latency else "as set"
+        print(f"Allowing for {1000 * status.latency:.0f} ms of latency, {source}.")
+    print(f"{live.setup.score.title}. {live.driver.description}. Listening for {', '.join(parts)}.", flush=True)
 
 
 def _perform(live: Live, osc_address: str | None, options: Namespace, *, attached: bool) -> None:
@@ -162,8 +192,7 @@ def _perform(live: Live, osc_address: str | None, options: Namespace, *, attache
             stack.callback(console.close)
             print(f"Console at {console.url}")
         stack.enter_context(live)
-        parts = ", ".join(live.setup.score.parts[number - 1].name for number in live.setup.solo)
-        print(f"{live.setup.score.title}. {live.driver.description}. Listening for {parts}.", flush=True)
+        _introduce(live)
         tell = osc.tell if osc else lambda _: None
         try:
             Terminal(live, attached=attached).run(tell)

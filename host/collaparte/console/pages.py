@@ -45,7 +45,11 @@ class Piece:
         with suppress(InputError, subprocess.SubprocessError, ValueError):
             if (source := self._score.source) and not is_midi_file(source):
                 command = [sys.executable, "-P", "-m", "collaparte.console.engraving", str(source), str(width)]
-                return json.loads(subprocess.run(command, capture_output=True, check=True, timeout=_PATIENCE).stdout)
+                # On Windows, a child that inherits a pipe which another thread is reading never starts.
+                done = subprocess.run(
+                    command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=_PATIENCE
+                )
+                return json.loads(done.stdout)
         return None
 
     def _piano_roll(self, width: int) -> dict[str, Any]:

@@ -29,15 +29,26 @@ _FILES = {f"/{path.name}": path for path in _PAGE.iterdir()} | {"/": _PAGE / "in
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; font-src data:; img-src data:; frame-ancestors 'none'"
 _LONGEST_COMMAND = 1000
 _FRAME = 1 / 30
+_ANYWHERE = ("192.0.2.1", 9)  # reserved for documentation, so only the default route leads there
 
 
 class Console(ThreadingHTTPServer):
+    allow_reuse_address = sys.platform != "win32"  # there it would let two consoles share a port
+
     def __init__(self, host: str, port: int, remote: Remote, piece: Piece) -> None:
         super().__init__((host, port), _Handler)
         self.remote, self.piece = remote, piece
         self.token = None if host == "127.0.0.1" else secrets.token_urlsafe(12)
-        name = socket.gethostname() if host == "0.0.0.0" else host
+        name = own_address() if host == "0.0.0.0" else host
         self.url = f"http://{name}:{self.server_port}/" + (f"?token={self.token}" if self.token else "")
+
+
+def own_address() -> str:
+    """This machine on the local network. A tablet often cannot resolve its name."""
+    with suppress(OSError), socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.connect(_ANYWHERE)  # this only picks a route: nothing is sent
+        return str(probe.getsockname()[0])
+    return "127.0.0.1"
 
 
 class _Handler(BaseHTTPRequestHandler):

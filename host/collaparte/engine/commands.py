@@ -9,7 +9,8 @@ from collaparte.errors import InputError, suggest
 from collaparte.score.model import Score
 
 Word = str | int | float
-MOST_TRANSPOSITION = 12
+MOST_TRANSPOSITION = 12  # semitones
+MOST_COUNT_IN = 8  # bars
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,11 @@ VERBS = {
         "[PLACE]",
         "Be ready at PLACE, or where the last `goto` went. An introduction begins at once.",
         lambda score, place=None: () if place is None else _span(score, place)[:1],
+    ),
+    "countin": Verb(
+        "BARS",
+        "Count this many bars before each `start`; 0 for none.",
+        lambda _, n: (round(_number(n, 0, MOST_COUNT_IN)),),
     ),
     "stop": Verb("", "Release every note, and do nothing until `start` or `goto`."),
     "goto": Verb("PLACE", "Wait for the soloist at a printed bar or a rehearsal mark.", lambda s, p: _span(s, p)[:1]),

@@ -2,11 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 
+from collaparte.api.coupling import Coupling
 from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage
@@ -22,6 +23,7 @@ _NO_SAMPLES = np.zeros((0, HOP), np.float32)
 _NO_AUDIO = np.zeros((0, 2), np.float32)
 _WARM_UP_TICKS = 3
 _MOST_COMMANDS = 256
+_LATENCY_STEP = 0.001  # seconds by which the round trip must change to be passed on
 
 
 @dataclass(slots=True)
@@ -44,7 +46,7 @@ class Engine:
         from collaparte.api.hops import Resampler, tick_end  # numba is slow to import
 
         _check(setup, chain)
-        self.setup = setup
+        self.setup = self._given = setup
         self._tick_end = tick_end
         self._resampler = Resampler(setup.sample_rate, setup.channels)
         self._plugins: list[Plugin] = []
@@ -54,14 +56,22 @@ class Engine:
         self._renderers = [self._build(stage) for stage in chain.renderers if stage.plugin.output in outputs]
         self._cues = [self._build(stage) for stage in chain.cues]
         self._has_audio = any(renderer.output == "audio" for renderer in self._renderers)
+        self._echo = None
+        if setup.loudspeakers and self._has_audio and setup.channels:
+            from collaparte.engine.echo.canceller import EchoCanceller
+
+            self._echo = EchoCanceller(setup)
+        self._measures_latency = not setup.latency if setup.measures_latency is None else setup.measures_latency
         self._transport = Transport(setup, self._follower, self._timing, self._plugins)
         self.events = self._transport.events  # the beats at which the soloists have notes
         self.on_tick: Callable[[Tick, Estimate], None] | None = None  # is shown each tick with its features
         self._running: Plugin = self._follower  # who is to blame for an exception or a delay
         self._pending = np.zeros((tick_end(1, setup.sample_rate), setup.channels), np.float32)
-        self.reset()
         # Kernels load on their first call, which must not happen during a performance.
+        self._warming_up = True
+        self.reset()
         self.process(np.zeros((tick_end(_WARM_UP_TICKS, setup.sample_rate), setup.channels), np.float32))
+        self._warming_up = False
         self.reset()
 
     def reset(self) -> None:
@@ -75,6 +85,9 @@ class Engine:
         self._in_flight: deque[MidiEvent] = deque()  # committed, but not yet sounded
         self._controls: list[MidiEvent] = []  # MIDI that came beside audio input, for the next tick
         self._resampler.reset()
+        if self._echo:
+            self._echo.reset()
+        self._adopt(self._given)
         self._transport.reset()
         for plugin in self._plugins:
             try:
@@ -97,6 +110,16 @@ class Engine:
             and head.beat >= self.setup.score.end
             and not self._transport.loop
         )
+
+    @property
+    def checking(self) -> bool:
+        """Whether the sound check is still going on. Until it ends, nothing is heard or played."""
+        return self._echo is not None and self._echo.checking and not self._warming_up
+
+    @property
+    def round_trip(self) -> float | None:
+        """Seconds from the output back to the input, while the microphone hears the loudspeakers."""
+        return self._echo.round_trip if self._echo else None
 
     @property
     def state(self) -> State:
@@ -127,6 +150,12 @@ class Engine:
         if len(self._commands) >= _MOST_COMMANDS and name != "panic":
             raise InputError(f"more than {_MOST_COMMANDS} commands are waiting")
         self._commands.append(command)
+
+    def restore(self, coupling: Coupling) -> None:
+        """Take over the coupling from an earlier engine."""
+        labels = tuple(dict.fromkeys(bar.label for bar in self.setup.score.bars))
+        self._commands += [Command("coupling", (coupling.everywhere, ())), Command("coupling", (None, labels))]
+        self._commands += [Command("coupling", (value, (bar,))) for bar, value in coupling.by_bar.items()]
 
     def close(self) -> None:
         for plugin in self._plugins:
@@ -164,15 +193,37 @@ class Engine:
                     self._hear_event(upcoming.pop(), result)
                 self._ticks += 1
                 hop = self._resampler.hop(self._ticks, self._pending[:filled]) if block.shape[1] else _NO_SAMPLES
-                self._obey(time, result)
-                controls, self._controls = self._controls, []
-                self._listen(Tick(time, hop, controls, {}, self._sounded(time)), result)
-                if self._timing:
-                    audio.append(self._play(time, result))
+                audio.append(self._tick(time, hop, result))
         while upcoming:
             self._hear_event(upcoming.pop(), result)
         if self._has_audio:
             result.audio, self._unplayed = np.split(np.concatenate(audio), [len(block)])
+
+    def _tick(self, time: float, hop: Samples, result: Result) -> Samples:
+        frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
+        output = Output([], np.zeros((frames, 2), np.float32) if self._has_audio else _NO_AUDIO)
+        if self._echo:
+            self._echo.clean(hop)
+            self._keep_latency_up_to_date()
+        if not self.checking:
+            self._obey(time, result)
+            controls, self._controls = self._controls, []
+            self._listen(Tick(time, hop, controls, {}, self._sounded(time)), result)
+            if self._timing:
+                self._play(time, output, result)
+        if self._echo:
+            self._echo.play(output.audio)
+        return output.audio
+
+    def _keep_latency_up_to_date(self) -> None:
+        measured = self.round_trip if self._measures_latency else None
+        if measured is not None and abs(measured - self.setup.latency) > _LATENCY_STEP:
+            self._adopt(replace(self._given, latency=measured))
+
+    def _adopt(self, setup: Setup) -> None:
+        self.setup = self._transport.setup = setup
+        for plugin in self._plugins:
+            plugin.setup = setup
 
     def _hear_event(self, event: MidiEvent, result: Result) -> None:
         if not self.setup.channels:
@@ -215,21 +266,19 @@ class Engine:
             self._running = self._timing
             self._timing.hear(estimate)
 
-    def _play(self, time: float, result: Result) -> Samples:
+    def _play(self, time: float, output: Output, result: Result) -> None:
         assert self._timing
         self._running = self._timing
         self.playhead = self._transport.playhead(time)
         result.playheads.append(self.playhead)
-        frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
-        output = Output([], np.zeros((frames, 2), np.float32) if self._has_audio else _NO_AUDIO)
         for renderer in self._renderers:
             self._running = renderer
             renderer.render(self.playhead, output)
+        self._transport.count_in.render(self.playhead.time, output)
         for event in output.midi:
             self._sounding.add(event)
         result.midi += output.midi
         self._in_flight += output.midi
-        return output.audio
 
 
 def _blame(name: str, error: Exception) -> PluginError:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from collaparte.api.plugin import Follower, Plugin, Setup, TimingModel
 from collaparte.api.signals import TICK, Estimate, Onset, Playhead
 from collaparte.engine.commands import Command
+from collaparte.engine.count_in import CountIn
 
 
 class State(NamedTuple):
@@ -26,9 +27,10 @@ class State(NamedTuple):
 
 class Transport:
     def __init__(self, setup: Setup, follower: Follower, timing: TimingModel | None, plugins: Sequence[Plugin]) -> None:
-        self._setup, self._score = setup, setup.score
+        self.setup, self._score = setup, setup.score
         self._follower, self._timing, self._plugins = follower, timing, plugins
         self.events = sorted({note.beat for note in setup.score.notes_of(setup.solo)})
+        self.count_in = CountIn(setup.score, setup.sample_rate)
         self.reset()
 
     def reset(self) -> None:
@@ -38,12 +40,15 @@ class Transport:
         self.loop: tuple[float, float] | None = None
         self.held: Playhead | None = None
         self.opening = 0.0
-        self._pace = self._setup.pace
+        self._pace = self.setup.pace
         self._estimate = Estimate(0.0, None, self._score.tempo_at(0) / self._pace, 0.0)
         self._playhead = Playhead(0.0, None, self._estimate.tempo)
         self._stand_in: Estimate | None = None  # speaks while the follower waits at a place that it was sent to
         self._alone_at: float | None = None  # the playhead's beat while not listening
         self._jump = self._looping_back = False
+        self._count_bars = 0
+        self._counted_at: float | None = None  # when the count-in ends
+        self.count_in.cancel()
 
     @property
     def state(self) -> State:
@@ -54,7 +59,7 @@ class Transport:
 
     def review(self, estimate: Estimate) -> Estimate:
         """The follower's estimate, as the rest of the chain should see it."""
-        if self.stopped or not self.listening:
+        if self.stopped or not self.listening or self._counted_at is not None:
             estimate = Estimate(estimate.time, self._alone_at, self._tempo_here(), 0.0)
         elif self._stand_in and estimate.beat is None:
             estimate = replace(self._stand_in, time=estimate.time, sounding=estimate.sounding)
@@ -70,8 +75,12 @@ class Transport:
 
     def playhead(self, time: float) -> Playhead:
         assert self._timing
-        head, sounds_at = self._timing.advance(time), time + self._setup.latency
-        if self.stopped:
+        sounds_at = time + self.setup.latency
+        if self._counted_at is not None and sounds_at >= self._counted_at - TICK / 2:
+            self._go(self.opening, at_once=True)
+            self._follower.cue()
+        head = self._timing.advance(time)
+        if self.stopped or self._counted_at is not None:
             head = Playhead(sounds_at, None, head.tempo)
         elif self.held:
             head = replace(self.held, time=sounds_at)
@@ -104,6 +113,7 @@ class Transport:
 
     def _go(self, beat: float, *, at_once: bool, seek_follower: bool = True) -> None:
         self.stopped, self.held, self._stand_in, self._looping_back, self._jump = False, None, None, False, True
+        self._stop_counting()
         self.opening, self._alone_at = beat, None if self.listening else beat
         self._estimate = replace(self._estimate, beat=None)
         self._playhead = replace(self._playhead, beat=None)
@@ -115,10 +125,22 @@ class Transport:
                 self._timing.start()
 
     def _start(self, beat: float | None = None) -> None:
-        self._go(self.opening if beat is None else beat, at_once=True)
+        counting = bool(self._count_bars and self._timing)
+        self._go(self.opening if beat is None else beat, at_once=not counting)
+        if counting:
+            now = self._estimate.time + TICK + self.setup.latency
+            self._counted_at = self.count_in.begin(now, self.opening, self._tempo_here(), self._count_bars)
+
+    def _countin(self, bars: int) -> None:
+        self._count_bars = bars
+
+    def _stop_counting(self) -> None:
+        self._counted_at = None
+        self.count_in.cancel()
 
     def _stop(self) -> None:
         self.stopped, self.held, self._alone_at = True, None, None
+        self._stop_counting()
 
     def _goto(self, beat: float) -> None:
         if self.loop and not self.loop[0] <= beat < self.loop[1]:
@@ -185,6 +207,9 @@ class Transport:
             self._alone_at, self._jump = beat, True
 
     def _cue(self) -> None:
+        if self._count_bars and self._playhead.beat is None and self._estimate.beat is None and not self.stopped:
+            self._start()
+            return
         self._follower.cue()
         if self._timing:
             self._timing.cue()

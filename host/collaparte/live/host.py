@@ -10,7 +10,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -26,19 +26,24 @@ from collaparte.errors import InputError, PluginError, describe
 from collaparte.formats.files import PathLike
 from collaparte.formats.midi import MidiEvent
 from collaparte.formats.samples import Samples
-from collaparte.live import midi_ports
 from collaparte.live.audio.driver import Audio, Driver
 from collaparte.live.audio.systems import open_driver
+from collaparte.live.microphone import Microphone
+from collaparte.live.midi.cables import Cable, InputCable, OutputCable
 from collaparte.live.piano.action import EchoFilter
 from collaparte.live.sources import FileSource, MidiInbox
 from collaparte.live.take import Take
+from collaparte.offline.advice import Adviser
 from collaparte.offline.runs import STILL_SECONDS, ChainSource, playing_engine
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
 _SILENCE = np.zeros((0, 2), np.float32)
 _RING_OUT = 2.0  # seconds after the last note
-_DEVICE_LOST = 5.0  # seconds without a block
+_STUCK = 5.0  # seconds in one block
+_OVERRUN_BLOCKS, _OVERRUN = 4, 0.05  # and seconds, both of which a block must take before a plugin is named
+_SWITCH_INTERVAL = 0.0005  # seconds
+_STANDING = ("transpose", "mute", "countin")
 _POLL = 0.02
 _CLOCK_CREEP, _MOST_JITTER = 5e-5, 0.02  # seconds
 
@@ -47,6 +52,9 @@ _CLOCK_CREEP, _MOST_JITTER = 5e-5, 0.02  # seconds
 class Status:
     estimate: Estimate
     levels: tuple[float, ...]  # each input channel's recent peak, in decibels below full scale
+    checking: bool = False  # the sound check is going on
+    latency: float = 0.0  # seconds, as they are being allowed for
+    round_trip: float | None = None  # seconds, while the microphone hears the loudspeakers
 
 
 class Live:
@@ -54,6 +62,10 @@ class Live:
 
     `input` is an audio or MIDI file to play in place of the musicians. The synthesiser sounds unless there is a
     `midi_out`, or if `synth` says so. With `stay`, the end of the piece leads back to its start, and the file's.
+
+    Our own sound is taken out of a microphone, and the round trip is measured unless `latency` is given. With
+    `sound_check`, both are learnt in the first three seconds, and otherwise from the music. With `await_start`, an
+    introduction waits for `start` or a cue.
     """
 
     def __init__(
@@ -76,6 +88,9 @@ class Live:
         piano: PathLike | None = None,
         record: PathLike | None = None,
         stay: bool = False,
+        sound_check: bool = False,
+        await_start: bool = False,
+        transpose: int = 0,
     ) -> None:
         self._file = None if input is None else FileSource(Path(input))
         hears_midi = not self._file.channels if self._file else midi_in is not None
@@ -98,48 +113,53 @@ class Live:
             backing=backing,
             playing=True,
         )
-        self._port = None if midi_out is None else midi_ports.find_port("output", midi_out)
+        self._output = None if midi_out is None else OutputCable(midi_out, self._piano)
         self._synth = bool(midi_out is None or setup.voice or setup.backing) if synth is None else synth
-        audio = audio or Audio()
-        if self.chain.follower.plugin.microphone_per_part and audio.channels is None:
-            audio = replace(audio, channels=len(setup.solo))
-        self._stay, self._own_latency = stay, setup.latency
-        self._asked, self._coupling = setup, coupling_of(self.chain, setup.score)
+        self._stay, self._await_start = stay, await_start
+        self._latency = self.chain.piece.get("latency") if latency is None else latency
+        self._asked, self._coupling = replace(setup, sound_check=sound_check), coupling_of(self.chain, setup.score)
+        self._standing: dict[str, tuple[Word, ...]] = {}  # the commands that outlast an engine
         self.inbox = MidiInbox()
         self.observers: list[Callable[[Engine, Result], None]] = []  # called on the audio thread
         self.notices: deque[str] = deque(maxlen=100)  # things that the user should be told
         self._engine: Engine | None = None
-        self._link: Any = None
         self._failure: Exception | None = None
-        self._quit, self._loading = threading.Event(), threading.Lock()
-        self._busy_since = self._last_block = self._clock_offset = math.inf
+        self._quit, self._loading = threading.Event(), threading.RLock()
+        self._busy_since = self._clock_offset = math.inf
         self._slow_plugins: set[str] = set()
+        self._cables: list[Cable] = [self._output] if self._output else []
         with ExitStack() as stack:
             if midi_in is not None:
-                stack.enter_context(midi_ports.open_input(midi_ports.find_port("input", midi_in), self.inbox.receive))
+                self._cables.append(InputCable(midi_in, self.inbox))
+                self._cables[-1].plug_in()
+            for cable in self._cables:
+                stack.callback(cable.close)
             stack.callback(self._unload)
-            self.driver: Driver = open_driver(audio, listens=self.chain.input == "audio" and not self._file)
-            stack.callback(self.driver.close)
-            channels = self._file.channels if self._file else self.driver.channels * (self.chain.input == "audio")
-            if self.driver.may_pause and (self._file or record):
-                raise InputError("with --audio patch, it is the patch that plays and records files")
-            if self._file:
-                self._file.load(self.driver.sample_rate)
-            self.driver.on_restart = self._restart
-            self._load(replace(setup, channels=channels, sample_rate=self.driver.sample_rate))
-            self._take = None if record is None else Take(Path(record), self.driver.sample_rate, channels)
+            self._open_audio(audio or Audio(), stack, records=record is not None)
+            if transpose:
+                self.command("transpose", transpose)
+            self._take = None if record is None else Take(Path(record), self.driver.sample_rate, self.setup.channels)
             if self._take:
                 stack.callback(self._take.close)
             # The audio thread needs the interpreter's lock promptly, and must not pay for a full collection.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
-            sys.setswitchinterval(0.0005)
+            sys.setswitchinterval(_SWITCH_INTERVAL)
             stack.callback(gc.unfreeze)
             gc.freeze()
             self._resources = stack.pop_all()
 
+    def _open_audio(self, audio: Audio, stack: ExitStack, *, records: bool) -> None:
+        self._listens = self.chain.input == "audio" and not self._file
+        singers = len(self._asked.solo) if self.chain.follower.plugin.microphone_per_part else None
+        self.driver: Driver = open_driver(audio, listens=self._listens, singers=singers)
+        stack.callback(self.driver.close)
+        if self.driver.may_pause and (self._file or records):
+            raise InputError("with --audio patch, it is the patch that plays and records files")
+        self.driver.on_restart = self._restart
+        self._load(self._asked)
+
     def __enter__(self) -> Self:
         try:
-            self._last_block = time.monotonic()
             self.driver.start(self._on_block)
         except BaseException:
             self.close()
@@ -155,7 +175,10 @@ class Live:
 
     @property
     def status(self) -> Status:
-        return Status(self._estimate, tuple((20 * np.log10(self._peaks + 1e-6)).tolist()))
+        engine = self._engine
+        if not engine:
+            return Status(self._estimate, self._microphone.levels)
+        return Status(self._estimate, self._microphone.levels, engine.checking, engine.setup.latency, engine.round_trip)
 
     def command(self, name: str, *arguments: Word) -> None:
         """An operator's command, from any thread. `load SCORE [PARTS]` is one too. Raises `InputError`."""
@@ -166,7 +189,9 @@ class Live:
             self.load(score, text_of(arguments[1]) if len(arguments) > 1 else None)
         elif engine := self._engine:
             engine.command(name, *arguments)
-            if name == "coupling":
+            if name in _STANDING:
+                self._standing[name] = arguments
+            elif name == "coupling":
                 self._coupling.set(*parse_command(self.setup.score, name, arguments).values)
 
     def save_coupling(self, path: PathLike) -> None:
@@ -175,10 +200,10 @@ class Live:
 
     def load(self, score: Score, solo: Parts | None = None) -> None:
         """Change the piece. If the new one cannot be played, the old one goes on."""
-        shape: dict[str, Any] = {"channels": self.setup.channels, "sample_rate": self.setup.sample_rate}
         bare = replace(self.chain, piece={})
+        setup = make_setup(score, bare, solo=solo, channels=1, sample_rate=1, playing=True)
         with self._loading:
-            self._load(make_setup(score, bare, solo=solo, latency=self._own_latency, playing=True, **shape))
+            self._load(replace(setup, sound_check=self._asked.sound_check))
 
     def quit(self) -> None:
         """Make `wait` return. Safe in a signal handler."""
@@ -186,68 +211,100 @@ class Live:
 
     def wait(self, timeout: float | None = None) -> bool:
         """Watch over the performance. True once it has ended; False after `timeout` seconds. Raises what stopped it."""
-        deadline = time.monotonic() + (math.inf if timeout is None else timeout)
+        deadline = time.perf_counter() + (math.inf if timeout is None else timeout)
         while True:
             if self._take:
                 self._take.flush()
             if self._loading.acquire(blocking=False):
                 try:
                     self._check_health()
+                    self._check_devices()
                     self._check_end()
                 finally:
                     self._loading.release()
-            if self._quit.is_set() or time.monotonic() >= deadline:
+            if self._quit.is_set() or time.perf_counter() >= deadline:
                 return self._quit.is_set()
             time.sleep(_POLL)
 
     def _load(self, asked: Setup) -> None:
-        setup = replace(asked, latency=asked.latency + self.driver.latency)
-        if self._piano:
-            # The softest note must leave on time even when its block is handled late.
-            lead = self._piano.lead + self.driver.block_size / self.driver.sample_rate + _MOST_JITTER
-            setup = replace(setup, latency=setup.latency + lead, release_gap=self._piano.restrike_gap)
+        setup, lead = self._fitted_to_the_devices(asked)
         needed: set[InputKind] = {"audio"} if self._synth else set()
-        engine = playing_engine(setup, self.chain, needed | {"midi"} if self._port else needed, also={"midi"})
+        engine = playing_engine(setup, self.chain, needed | {"midi"} if self._output else needed, also={"midi"})
         self._unload()
         if asked.score is not self._asked.score:
-            self._coupling = coupling_of(self.chain, setup.score)
-        self._asked, self._peaks = asked, np.zeros(setup.channels, np.float32)
-        if self._port:
-            from collaparte.live.fail_safe.link import SequencerLink
-
-            self._link = SequencerLink(setup, self._port, self._piano)
+            self._coupling, self._standing = coupling_of(self.chain, setup.score), {}
+        if self._output:
+            self._output.load(setup)
+        if self._file:
+            self._file.load(setup.sample_rate)
+        self._asked, self._lead, self.setup = asked, lead, setup
+        self._microphone, self._adviser = Microphone(setup.channels, setup.sample_rate), Adviser(engine)
         self._echoes = EchoFilter(self._piano) if self._piano and self._piano.echoes else None
-        self.setup, self._estimate = setup, Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
+        self._estimate = Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
         self._moved: tuple[float, float | None] = (0.0, None)
         self._clock_offset = math.inf
+        if self._await_start:
+            engine.command("gotobeat", 0)
         self._engine = engine
+
+    def _fitted_to_the_devices(self, asked: Setup) -> tuple[Setup, float]:
+        """The setup, and the seconds of its latency for which MIDI messages are held back before they are sent."""
+        driver, lead = self.driver, self.driver.latency
+        latency = self._latency
+        if latency is None:  # a piano's profile includes the microphone's delay
+            latency = 0.0 if self._piano else driver.input_delay * self._listens
+            latency += driver.output_delay * (self._synth and self._listens and not self._piano)
+        if self._piano:
+            # The softest note must leave on time even when its block is handled late.
+            lead += self._piano.lead + driver.block_size / driver.sample_rate + _MOST_JITTER
+            asked = replace(asked, release_gap=self._piano.restrike_gap)
+        return replace(
+            asked,
+            channels=self._file.channels if self._file else driver.channels * self._listens,
+            sample_rate=driver.sample_rate,
+            latency=latency + lead,
+            loudspeakers=self._listens and not driver.may_pause,
+            measures_latency=self._latency is None and not self._piano,
+        ), lead
 
     def _restart(self) -> bool:
         """The engine is built for one rate and number of channels. A new one waits where the old one was."""
-        beat, driver = self._estimate.beat, self.driver
-        channels = driver.channels * (self.chain.input == "audio")
+        beat, score = self._estimate.beat, self.setup.score
         try:
             with self._loading:
-                self._load(replace(self._asked, channels=channels, sample_rate=driver.sample_rate))
+                if (
+                    self._take
+                    and self._listens
+                    and (self.driver.sample_rate, self.driver.channels) != self._take.format
+                ):
+                    self._take.close()
+                    self._take = None
+                    self.notices.append("the audio's format has changed, so the take ends here")
+                self._load(self._asked)
         except (InputError, PluginError) as error:
             self.notices.append(str(error))
             return False
-        if beat is not None and 0 <= beat < self.setup.score.end:
+        for name, arguments in list(self._standing.items()):
+            self.command(name, *arguments)
+        if engine := self._engine:
+            engine.restore(self._coupling)
+        if beat is not None and 0 <= beat < score.end:
             self.command("gotobeat", beat)
         return True
 
     def _unload(self) -> None:
-        engine, link, self._engine, self._link = self._engine, self._link, None, None
-        if link:
-            link.close()
+        engine, self._engine = self._engine, None
+        if self._output:
+            self._output.unplug()
+            self._output.setup = None
         if engine:
             for observer in self.observers:
                 observer(engine, Result([], engine.release(), _SILENCE))
             engine.close()
 
     def _on_block(self, block: Samples) -> Samples:
-        engine, now = self._engine, time.monotonic()
-        self._last_block = self._busy_since = now
+        engine, now = self._engine, time.perf_counter()
+        self._busy_since = now
         try:
             return self._process(engine, block, now) if engine and not self._failure else _SILENCE
         except Exception as error:  # pyo would swallow it
@@ -270,15 +327,15 @@ class Live:
         result = engine.process(block, midi)
         # Callbacks come late by varying amounts, so the promptest recent one shows the true offset between the clocks.
         self._clock_offset = min(now - end, max(self._clock_offset + _CLOCK_CREEP, now - end - _MOST_JITTER))
-        if link := self._link:
-            link.forward(result, self._clock_offset - self._own_latency)
+        if self._output:
+            self._output.forward(result, self._clock_offset - engine.setup.latency + self._lead)
         if self._echoes:
             for event in result.midi:
                 self._echoes.sent(event)
         for observer in self.observers:
             observer(engine, result)
         self._estimate = result.estimates[-1] if result.estimates else self._estimate
-        np.maximum(self._peaks * 0.97, np.abs(block).max(axis=0, initial=0), out=self._peaks)
+        self._microphone.hear(block, playing=self._estimate.beat is not None and self._estimate.sounding)
         if not (self._file and block.shape[1]):
             return result.audio
         monitor = block.mean(axis=1, keepdims=True).repeat(2, axis=1)
@@ -289,18 +346,27 @@ class Live:
             raise self._failure
         if self._failure:
             raise PluginError(f"the audio callback failed: {describe(self._failure)}") from self._failure
-        if self._link and not self._link.alive:
-            raise PluginError("the sequencer process died, so the performance was stopped")
-        now, engine = time.monotonic(), self._engine
+        now, engine = time.perf_counter(), self._engine
         busy = now - self._busy_since
-        if engine and busy > _DEVICE_LOST:
-            raise PluginError(f"the plugin '{engine.running}' has not returned for {_DEVICE_LOST:g} seconds")
-        if engine and busy > max(4 * self.driver.block_size / self.driver.sample_rate, 0.05):
+        if engine and busy > _STUCK:
+            raise PluginError(f"the plugin '{engine.running}' has not returned for {_STUCK:g} seconds")
+        if engine and busy > max(_OVERRUN_BLOCKS * self.driver.block_size / self.driver.sample_rate, _OVERRUN):
             if engine.running not in self._slow_plugins:
                 self.notices.append(f"the plugin '{engine.running}' overran its block; audio may have dropped out")
             self._slow_plugins.add(engine.running)
-        elif now - self._last_block > _DEVICE_LOST and not self.driver.may_pause:
-            raise InputError("the audio device has stopped")
+
+    def _check_devices(self) -> None:
+        was_lost = self.driver.lost
+        self.driver.supervise()
+        news = [cable.supervise() for cable in self._cables]
+        if self.driver.lost and not was_lost:
+            self._unload()
+            news.append(f"{self.driver.lost} has gone. The music goes on from here when it is back.")
+        elif was_lost and not self.driver.lost:
+            news.append(f"the audio is back. {self.driver.description}")
+        if self._listens and not self.driver.may_pause:
+            news.append(self._microphone.complaint())
+        self.notices.extend(filter(None, [*news, self._adviser.advice()]))
 
     def _check_end(self) -> None:
         if not (engine := self._engine):

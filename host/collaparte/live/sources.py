@@ -21,10 +21,12 @@ class FileSource:
         self._all_events = [] if self._recording else read_performance(path)
         self.channels = self._recording.channels if self._recording else 0
         self._samples = np.zeros((0, self.channels), np.float32)
+        self._rate = 0
         self.rewind(0.0)
 
     def load(self, sample_rate: int) -> None:
-        if self._recording:
+        if self._recording and sample_rate != self._rate:
+            self._rate = sample_rate
             self._samples = resample(self._recording.read(), self._recording.sample_rate, sample_rate)
 
     def rewind(self, now: float) -> None:
@@ -51,10 +53,10 @@ class MidiInbox:
         self._waiting: deque[tuple[float, tuple[int, ...]]] = deque(maxlen=_MOST_WAITING)
 
     def receive(self, data: tuple[int, ...]) -> None:
-        self._waiting.append((time.monotonic(), data))
+        self._waiting.append((time.perf_counter(), data))
 
     def take(self, start: float, end: float) -> list[MidiEvent]:
         """Stamped on the engine's clock, for a block that ends now."""
-        now = time.monotonic()
+        now = time.perf_counter()
         arrivals = [self._waiting.popleft() for _ in range(len(self._waiting))]
         return [MidiEvent(min(max(end - (now - at), start), end), data) for at, data in arrivals]

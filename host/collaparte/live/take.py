@@ -26,6 +26,7 @@ class Take:
         if path.exists():
             raise InputError(f"{path} exists already, and a take cannot be played again: choose another name")
         self._path, self._stack, self._sound = path, ExitStack(), None
+        self.format = sample_rate, channels
         self._waiting: deque[tuple[Samples, list[MidiEvent]]] = deque(maxlen=_MOST_WAITING)
         self._events: list[MidiEvent] = []
         if channels:

@@ -24,11 +24,13 @@ _QUIETEST = -60  # decibels, at the bottom of the meter
 
 
 def status_line(score: Score, status: Status) -> str:
-    estimate, place = status.estimate, "waiting".ljust(18)
+    estimate, place = status.estimate, ("sound check" if status.checking else "waiting").ljust(18)
     if estimate.beat is not None:
         count = int(score.count_at(estimate.beat) * 10 + 1e-6) / 10
         place = f"bar {score.bar_at(estimate.beat).label:<4} beat {count:<4.1f}"
     line = f"{place} tempo {estimate.tempo:3.0f}  confidence {estimate.confidence:4.0%}"
+    if status.latency:
+        line += f"  lag {1000 * status.latency:.0f} ms"
     if not status.levels:
         return line
     level = max(*status.levels, _QUIETEST)
@@ -55,6 +57,9 @@ class Terminal:
         with _single_keys(self._keys):
             if self._keys:
                 self._say(HELP)
+                setup = self._live.setup
+                if setup.score.notes[0].beat < setup.score.notes_of(setup.solo)[0].beat:
+                    self._say("Press Enter when you are ready for the introduction.")
             try:
                 while not self._live.wait(0.02):
                     for character in self._read():
@@ -127,9 +132,9 @@ class Terminal:
                 self._toggled.discard(key)
 
     def _show(self) -> None:
-        if time.monotonic() - self._shown_at < (0.06 if sys.stdout.isatty() else 1.0):
+        if time.perf_counter() - self._shown_at < (0.06 if sys.stdout.isatty() else 1.0):
             return
-        self._shown_at = time.monotonic()
+        self._shown_at = time.perf_counter()
         line = status_line(self._live.setup.score, self._live.status)
         line += "".join(f"  [{TOGGLES[key][0]}]" for key in sorted(self._toggled))
         if self._keys and self._typed is not None:

@@ -1,5 +1,6 @@
 """Running a chain over a file, exactly as it would run live."""
 
+import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,10 +14,11 @@ from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain, load_chain, with_renderer_for
 from collaparte.config.settings import Parts, make_setup
 from collaparte.engine.core import Engine, Result
-from collaparte.errors import InputError
+from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.files import PathLike, check_output, replacing
 from collaparte.formats.midi import MidiEvent, write_performance
 from collaparte.formats.samples import Samples
+from collaparte.offline.advice import Adviser
 from collaparte.offline.performance import Performance
 from collaparte.score.model import Score
 
@@ -34,13 +36,15 @@ def follow(
     tempo: float | None = None,
     profile: PathLike | None = None,
     sections: PathLike | None = None,
+    transpose: int = 0,
 ) -> Iterator[Estimate]:
     """Follow an audio or MIDI file through the score. By default all parts are listened for."""
     heard, checked, setup = prepare(
         score, performance, chain, solo=solo, tempo=tempo, profile=profile, sections=sections
     )
     engine = Engine(setup, checked, outputs=())
-    return (estimate for block, midi in heard.blocks() for estimate in engine.process(block, midi).estimates)
+    results = _advised(engine, (engine.process(block, midi) for block, midi in heard.blocks()), transpose)
+    return (estimate for result in results for estimate in result.estimates)
 
 
 def accompany(
@@ -56,6 +60,7 @@ def accompany(
     sections: PathLike | None = None,
     voice: PathLike | None = None,
     backing: PathLike | None = None,
+    transpose: int = 0,
 ) -> list[MidiEvent]:
     """Play the parts that are not in `solo` along with a file, and return the MIDI messages.
 
@@ -82,13 +87,26 @@ def accompany(
             scratch = stack.enter_context(replacing(path))
             sound = soundfile.SoundFile(stack.enter_context(scratch.open("wb")), "w", setup.sample_rate, 2, "PCM_24")
             stack.enter_context(sound).write(np.zeros((round(setup.latency * setup.sample_rate), 2)))
-        for result in play_through(engine, heard.blocks()):
+        for result in _advised(engine, play_through(engine, heard.blocks()), transpose):
             events += result.midi
             if sound:
                 sound.write(result.audio)
     if path and wanted == "midi":
         write_performance(path, events)
     return events
+
+
+def _advised(engine: Engine, results: Iterable[Result], transpose: int) -> Iterator[Result]:
+    """The results, and then a warning if the soloist was never found."""
+    if transpose:
+        engine.command("transpose", transpose)
+    adviser = Adviser(engine)
+    for result in results:
+        yield result
+        if not adviser.found:
+            adviser.advice()
+    if verdict := adviser.verdict():
+        warnings.warn(verdict, MusicWarning, stacklevel=2)
 
 
 def prepare(

@@ -2,15 +2,13 @@
 
 import hashlib
 import json
-import os
 from contextlib import suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_cache_path
-
 from collaparte.errors import InputError
+from collaparte.formats.caches import cache_folder
 from collaparte.formats.files import replacing
 from collaparte.score.model import Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
 
@@ -26,8 +24,7 @@ def entry_for(data: bytes, name: str) -> Path:
     digest = hashlib.sha256(name.encode(errors="replace") + data)
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
-    folder = Path(os.environ.get("COLLAPARTE_CACHE") or user_cache_path("collaparte"))
-    return folder / f"score-{digest.hexdigest()[:32]}.json"
+    return cache_folder() / f"score-{digest.hexdigest()[:32]}.json"
 
 
 def recall(entry: Path) -> Score | None:

@@ -25,6 +25,8 @@ class Clock(Driver):
             self._thread.join(2)
 
     def _run(self, callback: Callback) -> None:
-        block, due = np.zeros((self.block_size, 0), np.float32), time.monotonic()
-        while not self._closed.wait(max((due := due + self.block_size / self.sample_rate) - time.monotonic(), 0)):
+        block, due = np.zeros((self.block_size, 0), np.float32), time.perf_counter()
+        while not self._closed.is_set():
+            due += self.block_size / self.sample_rate
+            time.sleep(max(due - time.perf_counter(), 0))  # on Windows, only this wait is finer than 15 ms
             callback(block)

@@ -25,6 +25,7 @@ class Audio:
     sample_rate: int | None = None  # by default the device's own. JACK always decides this and the block size.
     block_size: int = 256
     port: int = DEFAULT_PORT  # on loopback, at which a patch connects
+    connect: bool = True  # under JACK, to the system's ports
 
 
 class Driver(ABC):
@@ -33,11 +34,16 @@ class Driver(ABC):
     block_size: int
     description: str
     latency = 0.0  # seconds that the driver is known to add to the output
+    input_delay = output_delay = 0.0  # seconds, as the devices report them
+    lost: str | None = None  # the device that has gone, until it is back
     may_pause = False  # whether it is normal for no blocks to come
     on_restart: Callable[[], bool]  # for a stream that begins anew, perhaps in another format; False refuses it
 
     @abstractmethod
     def start(self, callback: Callback) -> None: ...
+
+    def supervise(self) -> None:  # noqa: B027
+        """Called often, off the audio thread: notice a lost device, and take it up again."""
 
     @abstractmethod
     def close(self) -> None:

@@ -42,7 +42,7 @@ class Publisher:
         self._event = self._marks_passed = 0
 
     def subscribe(self, sender: Address, reply_to: Address, score: Score) -> None:
-        now = time.monotonic()
+        now = time.perf_counter()
         clients = {address: client for address, client in self._clients.items() if client.until > now}
         if sender not in clients and len(clients) >= MOST_CLIENTS:
             raise InputError(f"there are already {MOST_CLIENTS} clients")
@@ -64,7 +64,7 @@ class Publisher:
         self._send(_packet(name, *words), client.reply_to if client else sender)
 
     def broadcast(self, name: str, *words: Word) -> None:
-        if listening := [client for client in self._clients.values() if client.until > time.monotonic()]:
+        if listening := [client for client in self._clients.values() if client.until > time.perf_counter()]:
             packet = _packet(name, *words)
             for client in listening:
                 self._send(packet, client.reply_to)
@@ -112,7 +112,7 @@ class Publisher:
             place = float(estimate.beat), number, float(score.count_at(estimate.beat))
             self.broadcast("position", *place, float(estimate.tempo), float(estimate.confidence))
         for client in self._clients.values():
-            for name in client.features & engine.features.keys() if client.until > time.monotonic() else ():
+            for name in client.features & engine.features.keys() if client.until > time.perf_counter() else ():
                 values = engine.features[name].ravel()[:_MOST_VALUES].astype(float).tolist()
                 self._send(_packet("feature", name, *values), client.reply_to)
 

@@ -71,7 +71,7 @@ class OscServer:
             with suppress(OSError):  # Windows reports a vanished client here
                 packet, sender = self._socket.recvfrom(_LARGEST_PACKET)
                 for name, words in _messages(packet):
-                    count, second = count * (second == int(time.monotonic())) + 1, int(time.monotonic())
+                    count, second = count * (second == int(time.perf_counter())) + 1, int(time.perf_counter())
                     if count <= MOST_MESSAGES_A_SECOND or name in ("panic", "stop"):
                         self._handle(name, words, sender)
 

@@ -10,22 +10,22 @@ from collaparte.config.piano_profile import Piano
 from collaparte.errors import InputError
 from collaparte.formats.midi import NOTE_OFF, NOTE_ON, MidiEvent, Sounding
 from collaparte.formats.samples import Samples
-from collaparte.live import midi_ports
 from collaparte.live.audio.driver import Audio
 from collaparte.live.audio.systems import open_driver
+from collaparte.live.midi import ports
 from collaparte.live.piano.measurement import measure_piano, plan_strokes
 
 
 def calibrate(midi_out: str, midi_in: str | None, audio: Audio, base: Piano) -> Piano:
     """The delays include the microphone's, as they must: the soloist is heard through it too."""
-    port = midi_ports.find_port("output", midi_out)
+    port = ports.find_port("output", midi_out)
     blocks: list[Samples] = []
     arrivals: list[float] = []
     echoes: list[tuple[int, ...]] = []
     silence, sounding = np.zeros((0, 2), np.float32), Sounding()
 
     def record(block: Samples) -> Samples:
-        arrivals.append(time.monotonic())
+        arrivals.append(time.perf_counter())
         blocks.append(block.copy())
         return silence
 
@@ -35,18 +35,18 @@ def calibrate(midi_out: str, midi_in: str | None, audio: Audio, base: Piano) -> 
     struck = []
     with ExitStack() as stack:
         if midi_in is not None:
-            stack.enter_context(midi_ports.open_input(midi_ports.find_port("input", midi_in), echoes.append))
-        output = stack.enter_context(midi_ports.open_output(port))
-        stack.callback(lambda: midi_ports.send_twice(output, sounding.release(0.0)))
+            stack.enter_context(ports.open_port("input", ports.find_port("input", midi_in), echoes.append))
+        output = stack.enter_context(ports.open_port("output", port))
+        stack.callback(lambda: output.send_twice(sounding.release(0.0)))
         driver = open_driver(audio, listens=True)
         stack.callback(driver.close)
         driver.start(record)
-        start = time.monotonic()
+        start = time.perf_counter()
         for due, data in sorted(messages):
-            time.sleep(max(start + due - time.monotonic(), 0))
+            time.sleep(max(start + due - time.perf_counter(), 0))
             sounding.add(MidiEvent(due, data))
-            struck += [time.monotonic()] * (data[0] == NOTE_ON)
-            midi_ports.send(output, data)
+            struck += [time.perf_counter()] * (data[0] == NOTE_ON)
+            output.send(data)
         time.sleep(1)
     if not blocks:
         raise InputError("the audio device gave no sound")

@@ -10,6 +10,10 @@
       {"box": {"id": "launch", "maxclass": "message", "numinlets": 2, "numoutlets": 1, "patching_rect": [30, 85, 344.0, 22], "text": "launch --score greensleeves --chain midi --audio none", "outlettype": [""]}},
       {"box": {"id": "quit", "maxclass": "message", "numinlets": 2, "numoutlets": 1, "patching_rect": [30, 115, 40.0, 22], "text": "quit", "outlettype": [""]}},
       {"box": {"id": "script", "maxclass": "newobj", "numinlets": 1, "numoutlets": 2, "patching_rect": [30, 155, 338.0, 22], "text": "node.script collaparte-host.js @autostart 1 @defer 1", "outlettype": ["", ""]}},
+      {"box": {"id": "ask_folder", "maxclass": "newobj", "numinlets": 1, "numoutlets": 1, "patching_rect": [400, 115, 50.0, 22], "text": "t path", "outlettype": ["path"]}},
+      {"box": {"id": "wait_for_node", "maxclass": "newobj", "numinlets": 2, "numoutlets": 2, "patching_rect": [400, 190, 90.0, 22], "text": "route loadend", "outlettype": ["", ""]}},
+      {"box": {"id": "patcher", "maxclass": "newobj", "numinlets": 1, "numoutlets": 2, "patching_rect": [460, 115, 70.0, 22], "text": "thispatcher", "outlettype": ["", ""]}},
+      {"box": {"id": "folder", "maxclass": "newobj", "numinlets": 1, "numoutlets": 1, "patching_rect": [400, 155, 90.0, 22], "text": "prepend folder", "outlettype": [""]}},
       {"box": {"id": "log", "maxclass": "newobj", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 190, 78.0, 22], "text": "print host"}},
       {"box": {"id": "comment-6", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 230, 700, 20], "text": "2. Play the melody of Greensleeves on the keys, from A, or click play to hear the accompaniment alone."}},
       {"box": {"id": "keys", "maxclass": "kslider", "numinlets": 2, "numoutlets": 2, "patching_rect": [440, 265, 336, 53], "outlettype": ["", ""]}},
@@ -53,6 +57,11 @@
       {"box": {"id": "comment-45", "maxclass": "comment", "numinlets": 1, "numoutlets": 0, "patching_rect": [30, 570, 600, 20], "text": "See also: the example follow-and-fire.maxpat"}}
     ],
     "lines": [
+      {"patchline": {"source": ["script", 1], "destination": ["wait_for_node", 0]}},
+      {"patchline": {"source": ["wait_for_node", 0], "destination": ["ask_folder", 0]}},
+      {"patchline": {"source": ["ask_folder", 0], "destination": ["patcher", 0]}},
+      {"patchline": {"source": ["patcher", 1], "destination": ["folder", 0]}},
+      {"patchline": {"source": ["folder", 0], "destination": ["script", 0]}},
       {"patchline": {"source": ["launch", 0], "destination": ["script", 0]}},
       {"patchline": {"source": ["script", 0], "destination": ["log", 0]}},
       {"patchline": {"source": ["quit", 0], "destination": ["script", 0]}},

@@ -1,5 +1,5 @@
 // For node.script: starts and stops a collaparte host.
-// In:  launch ARGUMENTS..., quit, program PATH, port NUMBER
+// In:  launch ARGUMENTS..., quit, folder PATH, program PATH, port NUMBER
 // Out: running 0|1, error TEXT
 "use strict";
 
@@ -8,12 +8,19 @@ const max = require("max-api");
 
 let program = process.env.COLLAPARTE_PROGRAM || "collaparte";
 let port = 9800;
+let folder; // where relative paths start
 let host = null;
 let queue = Promise.resolve();
 
+// Max writes a macOS path as "Volume:/Users/...". The start-up disk is under /Volumes too.
+function nativePath(path) {
+  const volume = process.platform !== "win32" && path.match(/^([^/:]+):(\/.*)$/);
+  return (volume ? `/Volumes/${volume[1]}${volume[2]}` : path) || undefined;
+}
+
 function launch(words) {
   // With --attached the host quits when its input closes, so it ends even if Max is killed.
-  const child = spawn(program, ["run", "--attached", "--osc", port, ...words].map(String));
+  const child = spawn(program, ["run", "--attached", "--osc", port, ...words].map(String), { cwd: folder });
   let complaint = "";
   child.stdin.on("error", () => {});
   child.stderr.on("data", (text) => (complaint = (complaint + text).slice(-400)));
@@ -43,5 +50,6 @@ max.addHandlers({
   launch: (...words) => (queue = queue.then(quit).then(() => launch(words))),
   quit: () => (queue = queue.then(quit)),
   program: (path) => (program = String(path)),
+  folder: (path) => (folder = nativePath(String(path))),
   port: (number) => (port = number),
 });

@@ -15,20 +15,20 @@ from collaparte.config.piano_profile import Piano
 from collaparte.engine.core import Result
 from collaparte.errors import InputError
 from collaparte.formats.midi import MidiEvent, Sounding
-from collaparte.live import midi_ports
 from collaparte.live.children import start_child
-from collaparte.live.fail_safe.process import Brief
+from collaparte.live.midi import ports
+from collaparte.live.midi.sequencer_process import Brief
 
 
 class SequencerLink:
-    def __init__(self, setup: Setup, port: midi_ports.Port, piano: Piano | None) -> None:
+    def __init__(self, setup: Setup, port: ports.Port, piano: Piano | None) -> None:
         self._setup, self._port, self._is_piano = setup, port, piano is not None
         self._pace = setup.pace
         self._sent = Sounding()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.setblocking(False)
-        self._process = start_child("collaparte.live.fail_safe.process")
+        self._process = start_child("collaparte.live.midi.sequencer_process")
         assert self._process.stdin and self._process.stdout
         with suppress(OSError):
             pickle.dump(Brief(setup, port, piano, self._socket.getsockname()), self._process.stdin)
@@ -48,7 +48,7 @@ class SequencerLink:
         return self._process.poll() is None
 
     def forward(self, result: Result, clock_offset: float) -> None:
-        """`clock_offset` turns a time of sounding into the monotonic clock's. This never blocks."""
+        """`clock_offset` turns a time of sounding into the performance counter's. This never blocks."""
         for event in result.midi:
             self._sent.add(MidiEvent(0.0, (event.data[0] & 0xF0, *event.data[1:])) if self._is_piano else event)
             self._send("/midi", [event.time + clock_offset], event.data)
@@ -81,6 +81,6 @@ class SequencerLink:
 
     def _silence(self) -> None:
         if events := self._sent.release(0.0, everything=True):
-            with suppress(InputError), midi_ports.open_output(self._port) as port:
+            with suppress(InputError), ports.open_port("output", self._port) as port:
                 time.sleep(0.06)  # a new connection needs a moment
-                midi_ports.send_twice(port, events)
+                port.send_twice(events)

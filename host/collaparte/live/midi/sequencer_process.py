@@ -5,7 +5,7 @@ It reads its brief from standard input, and then OSC from the engine's socket al
     /midi      time, bytes...        a message, and when it should sound
     /playhead  time, beat, tempo, ...  kept up with in silence, so that taking over loses no note
 
-Times are on the machine's monotonic clock. A line on standard input means "stop"; its end means the engine is gone.
+Times are on the machine's performance counter. A line on standard input means "stop"; its end means the engine is gone.
 """
 
 import heapq
@@ -19,7 +19,6 @@ import sys
 import threading
 import time
 from dataclasses import dataclass, replace
-from typing import Any
 
 from pythonosc.osc_message import OscMessage
 
@@ -29,22 +28,23 @@ from collaparte.api.signals import TICK, Playhead
 from collaparte.config.piano_profile import Piano
 from collaparte.errors import InputError
 from collaparte.formats.midi import MidiEvent, Sounding
-from collaparte.live import midi_ports
+from collaparte.live.midi import ports
 from collaparte.live.piano.action import Action
 
+_POLL = 0.001  # seconds
 _STALL = 3.0  # seconds without a word from a living engine, after which its notes are released
 
 
 @dataclass(frozen=True)
 class Brief:
     setup: Setup
-    port: midi_ports.Port
+    port: ports.Port
     piano: Piano | None
     engine_address: tuple[str, int]
 
 
 class Player:
-    def __init__(self, brief: Brief, port: Any) -> None:
+    def __init__(self, brief: Brief, port: ports.Client) -> None:
         self._setup, self._port = brief.setup, port
         self._action = Action(brief.piano) if brief.piano else None
         self._lead = brief.piano.lead if brief.piano else 0.0
@@ -58,16 +58,17 @@ class Player:
 
     def serve(self, link: socket.socket) -> None:
         heard_at = math.inf
+        link.setblocking(False)
         while not self.ending:
-            link.settimeout(self._send_due())
+            wait = self._send_due()
             try:
                 self._receive(OscMessage(link.recv(1024)))
-                heard_at = time.monotonic()
-            except (TimeoutError, ConnectionError):
-                if time.monotonic() - heard_at > _STALL:
+                heard_at = time.perf_counter()
+            except (BlockingIOError, ConnectionError):
+                time.sleep(min(wait, _POLL))  # on Windows, a socket's time-out comes in steps of 15 ms
+                if time.perf_counter() - heard_at > _STALL:
                     self.silence()
                     heard_at = math.inf
-        link.setblocking(False)
         while self.ending == "orphaned":
             try:
                 self._receive(OscMessage(link.recv(1024)))
@@ -76,7 +77,7 @@ class Player:
 
     def silence(self) -> None:
         self._queue.clear()
-        midi_ports.send_twice(self._port, self._sounding.release(0.0))
+        self._port.send_twice(self._sounding.release(0.0))
 
     def _receive(self, message: OscMessage) -> None:
         if message.address == "/midi":
@@ -102,17 +103,17 @@ class Player:
 
     def _send_due(self) -> float:
         """Returns how long to wait for the next."""
-        while self._queue and self._queue[0][0] <= time.monotonic():
+        while self._queue and self._queue[0][0] <= time.perf_counter():
             due, _, data = heapq.heappop(self._queue)
             self._sounding.add(MidiEvent(due, data))
-            midi_ports.send(self._port, data)
-        return min(max(self._queue[0][0] - time.monotonic(), 1e-4), TICK) if self._queue else TICK
+            self._port.send(data)
+        return min(max(self._queue[0][0] - time.perf_counter(), 1e-4), TICK) if self._queue else TICK
 
     def _play_on(self) -> None:
         """A piece that had not begun, or was stopped or silent, stays so."""
         head, score = self._playhead, self._setup.score
         while self.ending == "orphaned" and head.beat is not None and head.beat <= score.end and not head.resting:
-            if head.time - self._lead > time.monotonic():
+            if head.time - self._lead > time.perf_counter():
                 time.sleep(min(self._send_due(), 0.002))
                 continue
             beat = min(head.beat + head.tempo / 60 * TICK, head.limit)
@@ -128,7 +129,7 @@ class Player:
 def main() -> None:
     brief: Brief = pickle.load(sys.stdin.buffer)
     try:
-        port = midi_ports.open_output(brief.port)
+        port = ports.open_port("output", brief.port)
     except InputError as error:
         print(error, flush=True)
         return

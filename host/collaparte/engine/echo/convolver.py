@@ -1,0 +1,39 @@
+"""Convolution with a long response, a block at a time."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from collaparte.formats.samples import Samples
+
+Spectra = NDArray[np.complex64]
+
+
+def partitioned(response: Samples, size: int) -> Spectra:
+    return np.asarray(np.fft.rfft(response.reshape(-1, size), 2 * size), np.complex64)
+
+
+def samples_of(spectra: ArrayLike) -> Samples:
+    return np.asarray(np.fft.irfft(np.asarray(spectra)), np.float32)
+
+
+class Past:
+    """The spectra of a signal's last blocks, each with the one before it, for overlap-save convolution."""
+
+    def __init__(self, count: int, size: int) -> None:
+        self._ring = np.zeros((2 * count, size + 1), np.complex64)  # stored twice, so that any span is one slice
+        self._pair = np.zeros(2 * size, np.float32)
+        self._count, self._size, self._at = count, size, 0
+
+    @property
+    def spectra(self) -> Spectra:
+        """Newest first."""
+        return self._ring[self._at : self._at + self._count]
+
+    def add(self, block: Samples) -> None:
+        self._pair[: self._size], self._pair[self._size :] = self._pair[self._size :], block
+        self._at = (self._at - 1) % self._count
+        self._ring[self._at] = self._ring[self._at + self._count] = np.fft.rfft(self._pair)
+
+    def through(self, parts: Spectra) -> Samples:
+        """The newest block, convolved with a `partitioned` response."""
+        return samples_of((parts * self.spectra).sum(axis=0))[self._size :]

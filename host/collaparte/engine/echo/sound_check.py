@@ -1,0 +1,54 @@
+"""The sound check: a soft swell, like a brushed cymbal with a chord in it, and what its echo says of the room."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from collaparte.api.signals import ANALYSIS_RATE
+from collaparte.formats.audio import resample
+from collaparte.formats.samples import Samples
+
+SECONDS = 2.9  # of the swell, and of the wait for its echo to end
+_SWELL, _RISE, _FALL = 1.7, 0.25, 0.5  # seconds
+_LEVEL = 0.05  # root mean square: about that of a mezzo-forte accompaniment
+_LOWEST, _MELLOW, _HIGHEST = 55.0, 500.0, 7500.0  # hertz: its range, and where it begins to fall off
+_CHORD = (0, 7, 12, 19, 24)  # semitones above the first bass note: fifths suit major and minor
+_CHORD_HEIGHT, _CHORD_WIDTH = 5.0, 0.004  # over the rest of the spectrum; as a share of the frequency
+_CHORD_OCTAVE = 55  # the lowest MIDI pitch of its root
+_POLISHING = 8  # rounds of imposing the spectrum and the envelope in turn
+_SIZE = 1 << 16  # of the transforms: room for the recording, and for lags before the start, which hold only noise
+_WEAKEST = 1e-5  # of the swell's mean power: what it holds less of is not measured
+
+
+class Measurement(NamedTuple):
+    response: Samples
+    noise: Samples  # lags before the start, which hold the measurement's error alone
+
+
+class SoundCheck:
+    """A room can be learnt only at frequencies that were played, so this has all of them, with no dips."""
+
+    def __init__(self, bass: int, sample_rate: int) -> None:
+        frequencies, times = np.fft.rfftfreq(_SIZE, 1 / ANALYSIS_RATE), np.arange(_SIZE) / ANALYSIS_RATE
+        wanted = (frequencies < _HIGHEST) / np.hypot(1, (_LOWEST / (frequencies + 1)) ** 3)
+        wanted /= np.hypot(1, frequencies / _MELLOW)
+        root = 440 * 2 ** ((_CHORD_OCTAVE + (bass - _CHORD_OCTAVE) % 12 - 69) / 12)
+        for step in _CHORD:
+            wanted *= 1 + _CHORD_HEIGHT / (1 + ((frequencies / (root * 2 ** (step / 12)) - 1) / _CHORD_WIDTH) ** 2)
+        envelope = np.sin(np.pi / 2 * np.minimum(times / _RISE, (_SWELL - times) / _FALL).clip(0, 1)) ** 2
+        swell = np.random.default_rng(0).standard_normal(_SIZE) * envelope
+        for _ in range(_POLISHING):
+            swell = np.fft.irfft(wanted * np.exp(1j * np.angle(np.fft.rfft(swell)))) * np.sqrt(envelope)
+        swell = swell[: round(SECONDS * ANALYSIS_RATE)] * _LEVEL / swell[envelope > 0].std()
+        self.sound = resample(swell.astype(np.float32), ANALYSIS_RATE, sample_rate)
+
+
+def inverse_of(played: Samples) -> np.ndarray:
+    spectrum = np.fft.rfft(played, _SIZE)
+    power = np.abs(spectrum) ** 2
+    return spectrum.conj() / (power + _WEAKEST * power.mean() + 1e-20)
+
+
+def measure(inverse: np.ndarray, heard: Samples, length: int) -> Measurement:
+    lags = np.fft.irfft(np.fft.rfft(heard, _SIZE) * inverse).astype(np.float32)
+    return Measurement(lags[:length], lags[-length // 4 :])

@@ -1,1 +1,0 @@
-"""The sequencer process, which plays on if the engine dies."""

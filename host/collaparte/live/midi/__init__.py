@@ -1,0 +1,1 @@
+"""MIDI ports, and the sequencer process that plays on if the engine dies."""

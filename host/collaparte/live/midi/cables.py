@@ -1,0 +1,139 @@
+"""The MIDI input and output of a performance, which may be unplugged and plugged in again."""
+
+import re
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+
+from collaparte.api.plugin import Setup
+from collaparte.config.piano_profile import Piano
+from collaparte.engine.core import Result
+from collaparte.errors import InputError, PluginError
+from collaparte.formats.midi import CONTROL, PROGRAM, SUSTAIN, MidiEvent, Sounding
+from collaparte.formats.quiet import quiet_libraries
+from collaparte.live.midi import ports
+from collaparte.live.midi.sequencer_link import SequencerLink
+from collaparte.live.sources import MidiInbox
+
+_LOOK_EVERY = 0.5  # seconds
+
+
+def _without_numbers(name: str) -> str:
+    """ALSA and Windows number a port anew each time that it is plugged in."""
+    return re.sub(r" \d+(:\d+)?$", "", name)
+
+
+class Cable(ABC):
+    """RtMidi never says that a port has gone, so the list is watched."""
+
+    def __init__(self, direction: ports.Direction, wanted: str) -> None:
+        self.port, self._direction = ports.find_port(direction, wanted), direction
+        self._watcher: ports.Client | None = None
+        self._looked_at, self._lost = time.perf_counter(), False
+
+    @abstractmethod
+    def plug_in(self) -> None: ...
+
+    @abstractmethod
+    def unplug(self) -> None: ...
+
+    def supervise(self) -> str | None:
+        """News for the user, if there is any."""
+        if time.perf_counter() - self._looked_at < _LOOK_EVERY:
+            return None
+        names, self._looked_at = self._names(), time.perf_counter()
+        if not self._lost and self.port.name not in names:
+            self._lost = True
+            self.unplug()
+            return f"the MIDI {self._direction} '{self.port.name}' has gone. Plug it in again."
+        for name in names if self._lost else ():
+            if _without_numbers(name) == _without_numbers(self.port.name):
+                self.port = self.port._replace(name=name)
+                with suppress(InputError):
+                    self.plug_in()
+                    self._lost = False
+                    return f"the MIDI {self._direction} '{name}' is back"
+        return None
+
+    def close(self) -> None:
+        self.unplug()
+        self._forget_watcher()
+
+    def _names(self) -> list[str]:
+        if self._lost:  # its whole system may have gone, and the watcher with it
+            self._forget_watcher()
+        with suppress(Exception), quiet_libraries():
+            self._watcher = self._watcher or ports.Client(self._direction, self.port.system)
+            return self._watcher.names()
+        return []
+
+    def _forget_watcher(self) -> None:
+        watcher, self._watcher = self._watcher, None
+        if watcher:
+            watcher.close()
+
+
+class InputCable(Cable):
+    def __init__(self, wanted: str, inbox: MidiInbox) -> None:
+        super().__init__("input", wanted)
+        self._inbox, self._down = inbox, Sounding()
+        self._client: ports.Client | None = None
+
+    def plug_in(self) -> None:
+        self._client = ports.open_port("input", self.port, self._receive)
+
+    def unplug(self) -> None:
+        client, self._client = self._client, None
+        if client:
+            client.close()
+        for event in self._down.release(0.0):
+            self._inbox.receive(event.data)
+
+    def _receive(self, data: tuple[int, ...]) -> None:
+        self._down.add(MidiEvent(0.0, data))
+        self._inbox.receive(data)
+
+
+class OutputCable(Cable):
+    def __init__(self, wanted: str, piano: Piano | None) -> None:
+        super().__init__("output", wanted)
+        self.setup: Setup | None = None  # of the piece that is loaded
+        self._piano, self._used = piano, Sounding()
+        self._link: SequencerLink | None = None
+        self._settings: dict[tuple[int, ...], MidiEvent] = {}  # the last program and controllers of each channel
+        self._is_stale = False
+
+    def plug_in(self) -> None:
+        self._is_stale = self._lost
+        self._link = SequencerLink(self.setup, self.port, self._piano) if self.setup else None
+
+    def load(self, setup: Setup) -> None:
+        self.unplug()
+        self.setup = setup
+        if not self._lost:
+            self.plug_in()
+
+    def unplug(self) -> None:
+        link, self._link = self._link, None
+        if link:
+            link.close()
+
+    def supervise(self) -> str | None:
+        if self._link and not self._link.alive:
+            raise PluginError("the sequencer process died, so the performance was stopped")
+        return super().supervise()
+
+    def forward(self, result: Result, clock_offset: float) -> None:
+        """On the audio thread. An instrument that comes back is first silenced, and told its sounds again."""
+        link = self._link
+        if link and self._is_stale:
+            self._is_stale = False
+            again = [*self._used.release(0.0, everything=True), *self._settings.values()]
+            link.forward(Result([], [MidiEvent(0.0, event.data) for event in again], result.audio), 0.0)
+        for event in result.midi:
+            self._used.add(event)
+            kind = event.data[0] & 0xF0
+            if kind == PROGRAM or (kind == CONTROL and event.data[1] != SUSTAIN):
+                self._settings[event.data[:-1]] = event
+        if link:
+            link.forward(result, clock_offset)

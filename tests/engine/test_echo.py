@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+
+from collaparte.offline.evaluation.metrics import accompaniment_figures
+from music import RATE, duet, left_sounding, microphone, rubato, struck, with_notes
+from rooms import LEAD_IN, Loudspeaker, Rehearsal
+
+SCORE = duet(0, 32, 40)
+TIMING = rubato(SCORE, depth=0.5)
+
+
+@pytest.fixture(scope="module")
+def soloist():
+    return 0.2 * microphone(SCORE, TIMING)
+
+
+def on_time(events):
+    partner = SCORE.notes_of([2])
+    return accompaniment_figures(
+        events, TIMING.time_at([n.beat for n in partner]), np.array([n.pitch for n in partner])
+    )[0]
+
+
+@pytest.mark.parametrize("delay", [0.02, 0.18, 0.4])
+def test_the_check_measures_the_round_trip_and_the_echo_is_cancelled(soloist, delay):
+    room = Rehearsal(SCORE, soloist, Loudspeaker(delay, 1.0)).until(0)
+    assert room.engine.setup.latency == pytest.approx(delay, abs=0.001)
+    assert not struck(room.events).size
+    assert room.until(10).left(2, 10) < -25
+
+
+@pytest.mark.parametrize("chain", [None, "tempo-hmm", "acappella"])
+def test_every_chain_accompanies_under_a_loud_loudspeaker(soloist, chain):
+    figures = on_time(Rehearsal(SCORE, soloist, Loudspeaker(0.05, 1.5), chain).until(20).events)
+    assert figures["300ms"] >= 90
+    assert figures["notes_pct"] <= 100
+
+
+def test_on_headphones_it_changes_nothing(soloist):
+    room = Rehearsal(SCORE, soloist, Loudspeaker(0.05, 0.0)).until(15)
+    assert (room.engine.round_trip, room.engine.setup.latency) == (None, 0)
+    assert room.left(1, 15) < -110
+    sound = np.concatenate(room.sound)
+    assert np.abs(sound[:, 0] - sound[:, 1]).max() > 1e-3
+
+
+def test_a_latency_that_is_given_wins(soloist):
+    engine = Rehearsal(SCORE, soloist, Loudspeaker(0.1, 1.0), latency=0.03).until(0).engine
+    assert (engine.setup.latency, engine.round_trip) == (0.03, pytest.approx(0.1, abs=0.001))
+
+
+@pytest.mark.parametrize(("slip", "louder"), [(48, 1), (-20, 1), (0, 2), (1600, 1)])
+def test_it_tracks_a_slip_or_a_turn_of_the_volume(soloist, slip, louder):
+    room = Rehearsal(SCORE, soloist, Loudspeaker(0.1, 0.7)).until(6)
+    room.loudspeaker.delay += slip
+    room.loudspeaker.gain *= louder
+    assert room.until(13).left(10, 13) < -20
+    assert room.engine.setup.latency == pytest.approx(0.1 + slip / RATE, abs=0.0015)
+
+
+def test_plugging_headphones_in_stops_the_cancelling(soloist):
+    room = Rehearsal(SCORE, soloist, Loudspeaker(0.1, 0.7)).until(6)
+    room.loudspeaker.gain = 0
+    assert room.until(12).left(8, 12) < -40
+
+
+def test_without_the_check_the_music_tells_the_delay(soloist):
+    room = Rehearsal(SCORE, soloist, Loudspeaker(0.12, 0.5), sound_check=False).until(0)
+    assert np.abs(np.concatenate(room.sound)).max() < 1e-6
+    assert room.until(16).engine.setup.latency == pytest.approx(0.12, abs=0.002)
+    assert room.left(12, 16) < -10
+
+
+def test_it_stops_with_the_soloist():
+    half = 0.2 * microphone(with_notes(SCORE, [note for note in SCORE.notes if note.beat < 16]), TIMING)
+    events = Rehearsal(SCORE, half, Loudspeaker(0.05, 1.5)).until(15).events
+    assert TIMING.time_at(14) < struck(events)[-1, 0] < TIMING.time_at(16) + 1
+    assert not left_sounding(events)
+
+
+def test_the_check_is_soft_and_over_in_three_seconds(soloist):
+    sound = np.concatenate(Rehearsal(SCORE, soloist, Loudspeaker(0.05, 1.0)).until(0).sound)
+    assert 0.05 < np.abs(sound).max() < 0.4
+    assert np.abs(sound[3 * RATE : round(LEAD_IN * RATE)]).max() < 1e-6

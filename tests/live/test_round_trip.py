@@ -1,0 +1,159 @@
+"""The output looped into the input behind a delay, through real sound servers."""
+
+import os
+import re
+import select
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+import pytest
+import soundfile
+
+from collaparte.engine.echo.sound_check import SoundCheck
+from music import keystrokes, microphone, numbered_duet, steady, struck, write_score
+from rig import JACK_RATE, OscClient, host, need, osc_port, running, wait_for
+
+pytestmark = pytest.mark.live
+SCORE = numbered_duet(12)
+SOLOIST = 0.3 * microphone(SCORE, steady(SCORE), rate=JACK_RATE)[:, 0]
+
+
+@pytest.fixture
+def score(tmp_path):
+    return write_score(tmp_path / "score.mid", SCORE)
+
+
+def round_trip(process):
+    return int(re.search(r"Round trip: (\d+) ms, measured", process.said)[1]) / 1000
+
+
+def says(process, words, seconds=40):
+    deadline = time.monotonic() + seconds
+    while words not in process.later:
+        assert time.monotonic() < deadline, process.later
+        if select.select([process.stdout], [], [], 0.1)[0]:
+            process.later += os.read(process.stdout.fileno(), 4096).decode()
+    process.later = process.later.partition(words)[2]
+
+
+def accompanied(client):
+    wait_for(lambda: sum(velocity > 0 for _, velocity, _ in client.listen("note", 0)) >= 12)
+    return [pitch for pitch, velocity, _ in client.received("note") if velocity] == list(range(30, 42))
+
+
+def test_through_jack(studio, score):
+    studio.echo(delay := round(0.09 * JACK_RATE), gain=1.0)
+    with host("--score", score, "--osc", "0", "--no-connect", ready="Sound check") as process:
+        studio.plug_in()
+        says(process, "Round trip: ")
+        measured = int(process.later.split()[0]) / 1000
+        # JACK adds a period to a loop.
+        assert measured == pytest.approx((delay + studio.client.blocksize) / JACK_RATE, abs=0.005)
+        assert not studio.client.get_all_connections("system:playback_1")
+        (client := OscClient(osc_port(process))).listen("hello")
+        studio.play(SOLOIST, studio.time)
+        assert accompanied(client)
+
+
+def test_jack_connects_itself_and_survives_a_new_buffer_size(studio, score):
+    with host("--score", score, "--osc", "0", "--no-sound-check") as process:
+        connected = studio.client.get_all_connections
+        assert [port.name for port in connected("system:playback_2")] == ["collaparte:output_2"]
+        assert [port.name for port in connected("system:capture_1")] == ["collaparte:input_1"]
+        says(process, "the microphone gives only silence")
+        studio.plug_in()
+        (client := OscClient(osc_port(process))).listen("hello")
+        studio.play(SOLOIST, start := studio.time)
+        studio.wait_until(start + 3.2)
+        studio.client.blocksize = 1024
+        assert accompanied(client)
+
+
+def test_a_midi_port_that_goes_is_named_and_taken_up_again(studio, score):
+    with host("--score", score, "--midi-in", "studio:keys", "--midi-out", "studio:piano", "--stay") as process:
+        with studio.unplugged():
+            says(process, "'studio:piano' has gone")
+            says(process, "'studio:keys' has gone")
+        says(process, "is back")
+        says(process, "is back")
+        studio.strike(keystrokes(SCORE, steady(SCORE)), studio.time)
+        wait_for(lambda: len(struck(studio.events)) == 12)
+
+
+@contextmanager
+def pulseaudio(folder):
+    sink = "module-null-sink sink_name={} rate=48000 format=float32le"
+    modules = [
+        f"module-native-protocol-unix auth-anonymous=1 socket={folder}/socket",
+        *map(sink.format, ("out", "air")),
+    ]
+    options = "-n", "--realtime=no", "--high-priority=no", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"
+    with running(need("pulseaudio"), *options, *(f"--load={module}" for module in modules), stderr=subprocess.DEVNULL):
+        wait_for(lambda: not subprocess.run(["pactl", "info"], capture_output=True).returncode)
+        for words in ("set-default-sink out", "set-default-source air.monitor"):
+            subprocess.run(["pactl", *words.split()], check=True)
+        # An idle null sink works two seconds ahead. A listener in a hurry keeps it from that.
+        quick = "--latency-msec=5", "--format=float32le", "--channels=1", "--rate=48000"
+        with running("parec", "-d", "out.monitor", *quick, stdout=subprocess.DEVNULL):
+            yield quick
+
+
+@pytest.fixture
+def desktop(tmp_path, monkeypatch):
+    for name in ("HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path}/socket")
+    monkeypatch.setenv("JACK_DEFAULT_SERVER", "collaparte-absent")
+    # The microphone is the monitor of `air`, so that a second name makes it a second device.
+    (tmp_path / ".asoundrc").write_text("pcm.microphone { type pulse }\n")
+    return tmp_path
+
+
+@pytest.mark.parametrize("devices", [(), ("--input-device", "microphone", "--sample-rate", 32_000)], ids=["one", "two"])
+def test_through_pulseaudio(desktop, score, devices):
+    with pulseaudio(desktop) as quick:
+        loop = "load-module module-loopback source=out.monitor sink=air latency_msec=80 adjust_time=0"
+        subprocess.run(["pactl", *loop.split()], check=True, capture_output=True)
+        time.sleep(2.5)
+        take = desktop / "take.wav"
+        with host("--score", score, "--osc", "0", "--block-size", 1024, "--record", take, *devices) as process:
+            (client := OscClient(osc_port(process))).listen("hello")
+            (desktop / "soloist.raw").write_bytes(SOLOIST.tobytes())
+            with running("pacat", "-d", "air", *quick[1:], "--raw", desktop / "soloist.raw"):
+                assert accompanied(client)
+    assert round_trip(process) == pytest.approx(lag_of_the_check(take), abs=0.005)
+    assert 0.08 < round_trip(process) < 0.4
+
+
+def lag_of_the_check(take):
+    """The truth, by plain correlation of the raw input with the swell, which begins one tick after the input does."""
+    heard, rate = soundfile.read(take)
+    spectra = [np.fft.rfft(sound, 8 * rate) for sound in (heard[: 3 * rate, 0], SoundCheck(30, rate).sound)]
+    return np.fft.irfft(spectra[0] * spectra[1].conj()).argmax() / rate - 0.01
+
+
+def test_a_sound_server_that_dies_is_named_and_taken_up_again(desktop, score):
+    with ExitStack() as first:
+        first.enter_context(pulseaudio(desktop))
+        with host("--score", score, "--no-sound-check", "--block-size", 1024) as process:
+            first.close()
+            says(process, "has gone")
+            with pulseaudio(desktop):
+                says(process, "the audio is back")
+            process.terminate()
+            assert process.wait(10) == 0
+
+
+def test_without_a_portaudio_of_the_systems_pyos_finds_the_sound_server(desktop):
+    program = (
+        "import ctypes.util; ctypes.util.find_library = lambda name: None\n"
+        "from collaparte.live.audio import sound_cards\n"
+        "print(sound_cards.import_sounddevice()._libname, sound_cards.describe_devices())"
+    )
+    with pulseaudio(desktop):
+        listed = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert "pyo" in listed
+    assert "'pulse' (ALSA)" in listed

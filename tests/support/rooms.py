@@ -1,0 +1,54 @@
+"""A loudspeaker and a room between the engine's output and its input."""
+
+import numpy as np
+
+from music import RATE, engine_for
+
+BLOCK = 160
+LEAD_IN = 3.5  # seconds before the soloist's recording
+
+
+class Loudspeaker:
+    def __init__(self, delay, gain, seed=0):
+        self.delay, self.gain = round(delay * RATE), gain
+        times = np.arange(RATE // 4) / RATE
+        self._room = np.random.default_rng(seed).normal(size=len(times)) * np.exp(-times / 0.05)
+        self._room *= 0.5 / np.linalg.norm(self._room)
+        self._room[0] = 1
+        self._air = np.zeros(120 * RATE)
+
+    def play(self, at, samples):
+        self._air[at:][: BLOCK + len(self._room) - 1] += np.convolve(0.8 * np.tanh(samples / 0.8), self._room)
+
+    def heard(self, at):
+        return self.gain * self._air[at - self.delay :][:BLOCK] if at >= self.delay else np.zeros(BLOCK)
+
+
+class Rehearsal:
+    """`left` is what remains of our own sound in the engine's input, tick by tick."""
+
+    def __init__(self, score, soloist, loudspeaker, chain=None, **settings):
+        self.engine = engine_for(score, chain, outputs=("midi", "audio"), loudspeakers=True, **settings)
+        noise = np.random.default_rng(1).normal(0, soloist.std() / 100, round(LEAD_IN * RATE))
+        self._soloist = np.concatenate([noise, soloist[:, 0], np.tile(noise, 4)])
+        self.loudspeaker, self.events, self.sound, self.inputs = loudspeaker, [], [], {}
+        self.engine.on_tick = lambda tick, _: self.inputs.update({round(tick.time * 100): tick.samples[0].copy()})
+
+    def until(self, seconds):
+        for at in range(round(self.engine.time * RATE), round((LEAD_IN + seconds) * RATE), BLOCK):
+            heard = self._soloist[at : at + BLOCK] + self.loudspeaker.heard(at)
+            result = self.engine.process(heard[:, None].astype(np.float32))
+            self.loudspeaker.play(at, result.audio.mean(axis=1))
+            late = self.loudspeaker.delay / RATE - self.engine.setup.latency - LEAD_IN
+            self.events += [event._replace(time=event.time + late) for event in result.midi]
+            self.sound.append(result.audio)
+        return self
+
+    def left(self, start, end):
+        """Decibels by which the input, as the features get it, differs from the soloist alone."""
+        from collaparte.api.hops import Resampler
+
+        resampler, ticks = Resampler(RATE, 1), range(round((LEAD_IN + start) * 100), round((LEAD_IN + end) * 100))
+        blocks = self._soloist.astype(np.float32)[: ticks.stop * BLOCK].reshape(-1, BLOCK, 1)
+        alone = np.array([resampler.hop(tick, blocks[tick - 1])[0].copy() for tick in (ticks[0] - 1, *ticks)])[1:]
+        return 10 * np.log10(np.mean((np.array([self.inputs[t] for t in ticks]) - alone) ** 2) / alone.var() + 1e-12)
