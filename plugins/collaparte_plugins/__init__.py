@@ -15,6 +15,7 @@ from collaparte_plugins.features.notes.network import Notes
 from collaparte_plugins.features.specmurt import Specmurt
 from collaparte_plugins.features.wavelet import Wavelet
 from collaparte_plugins.followers.acappella.follower import Acappella
+from collaparte_plugins.followers.auto import Auto
 from collaparte_plugins.followers.hsmm.follower import Hsmm
 from collaparte_plugins.followers.midi.follower import MidiFollower
 from collaparte_plugins.followers.tempo_hmm.follower import TempoHmm
@@ -40,6 +41,7 @@ def register_features(register: Callable[[type[FeatureExtractor]], None]) -> Non
 
 @hookimpl
 def register_followers(register: Callable[[type[Follower]], None]) -> None:
+    register(Auto)
     register(Hsmm)
     register(TempoHmm)
     register(MidiFollower)

@@ -2,7 +2,7 @@
 
 from numba import njit
 
-from collaparte import Note, Score
+from collaparte import Note, Score, Setup
 
 FERMATA_STRETCH = 1.6  # until a rehearsal says otherwise
 CUE_TICKS = 150  # for which a cue holds in a follower with a beam
@@ -23,3 +23,7 @@ def ramp(value: float, low: float, high: float) -> float:
 def between(value: float, span: tuple[float, float]) -> float:
     """`ramp`, for code that is not compiled."""
     return min(max((value - span[0]) / (span[1] - span[0]), 0.0), 1.0)
+
+
+def is_for_voices(setup: Setup) -> bool:
+    return all(setup.score.is_sung(part) for part in setup.solo)

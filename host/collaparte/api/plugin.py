@@ -15,6 +15,7 @@ from collaparte.api.signals import Estimate, Output, Playhead, Tick
 from collaparte.formats.samples import Samples
 from collaparte.score.model import Score
 
+Key = Literal["follow", "written"]
 InputKind = Literal["audio", "midi"]
 
 
@@ -35,6 +36,9 @@ class Setup:
     lessons: Mapping[str, Any] = field(default_factory=dict)  # what each plugin learnt there, by its name
     loudspeakers: bool = False  # our sound may come back into the input: cancel it, and measure the round trip
     sound_check: bool = True  # with `loudspeakers`, learn the room from a soft swell in the first three seconds
+    plain: bool = False  # leave out the accompaniment's ornaments, articulation and swing
+    soundfont: Path | None = None  # in place of the best one on the machine
+    key: Key | None = None  # in which we play; by default audio follows the musicians, and MIDI does not
     measures_latency: bool | None = None  # whether the round trip replaces `latency`; by default, if that is 0
 
     @cached_property
@@ -98,6 +102,16 @@ class Follower(Plugin):
     def needs_with(cls, options: Any) -> tuple[str, ...]:
         """For a follower whose options decide which features it reads."""
         return cls.needs
+
+    @classmethod
+    def microphones(cls, setup: Setup) -> int | None:
+        """How many input channels it would like, if it cares."""
+        return len(setup.solo) if cls.microphone_per_part else None
+
+    @property
+    def chosen(self) -> str:
+        """The name of the follower at work, for one that chooses among others."""
+        return self.name
 
     @abstractmethod
     def follow(self, tick: Tick) -> Estimate: ...

@@ -4,19 +4,23 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from collaparte.api.signals import TICK, Playhead
-from collaparte.formats.midi import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, PROGRAM, SUSTAIN, MidiEvent
-from collaparte.score.model import Note, Score
+from collaparte.formats.midi import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, OTHER_PEDALS, PROGRAM, SUSTAIN, MidiEvent
+from collaparte.score.model import Score
+from collaparte.score.performance import Stroke, strokes_of
 
-_GRACE = 0.07  # seconds for each grace note
 _SHORTEST = 0.04  # seconds for which a note is held even if the playhead leaps past its end
-_PEDAL = -1  # in place of a pitch
+_PEDAL_CHANGE = 0.08  # seconds for which the pedal stays up, so that the dampers can act
+_PIZZICATO = 45  # General MIDI's program
+_SOFTEST = 15  # the velocity below which following a soft soloist does not go
+_EARLIEST_GRACE = 4  # beats before its note
 
 
 @dataclass(slots=True)
 class _Cue:
-    """A note, or a move of the pedal."""
+    """A note."""
 
     beat: float
     end: float
@@ -26,31 +30,52 @@ class _Cue:
     value: int
 
 
+class _Message(NamedTuple):
+    """A pedal, a controller or a program. The last byte is its value."""
+
+    beat: float
+    data: tuple[int, ...]
+
+
 class Sequencer:
     """Plays each note of some parts once, as the playhead passes it. Renderers share this.
 
-    A key is released `release_gap` seconds before it is struck again.
+    A key is released `release_gap` seconds before it is struck again. With `plain`, ornaments, articulation and swing
+    are left out.
     """
 
-    def __init__(self, score: Score, parts: Collection[int], *, release_gap: float = 0.03) -> None:
+    def __init__(self, score: Score, parts: Collection[int], *, release_gap: float = 0.03, plain: bool = False) -> None:
         playing = [part for part in score.parts if part.number in parts]
-        instruments = list(dict.fromkeys(part.instrument for part in playing))
+        others = [part.number for part in score.parts if part.number not in parts]
+        strokes = strokes_of(score, score.notes_of(parts), others, plain=plain)
+        sounds = [
+            (score.parts[s.note.part - 1].instrument, "pizzicato" in s.note.playing.signs and not plain)
+            for s in strokes
+        ]
+        kinds = dict.fromkeys([*((part.instrument, False) for part in playing), *sounds])
         free = [channel for channel in range(16) if channel != DRUM_CHANNEL]
-        channels = {part.number: free[instruments.index(part.instrument) % len(free)] for part in playing}
-        self._programs = {channels[part.number]: part.program for part in reversed(playing)}
-        notes = [_cue(score, note, channels[note.part]) for note in score.notes_of(parts)]
-        notes += [_cue(score, note, DRUM_CHANNEL) for note in score.drums if note.part in parts]
-        moves = [p for p in score.pedals if p.part in parts]
-        pedals = [_Cue(p.beat, p.beat, p.beat, channels[p.part], _PEDAL, 127 * p.down) for p in moves]
-        self._cues = sorted(pedals + _one_to_a_key(score, notes, release_gap), key=lambda cue: cue.beat)
-        self._pedals = {channel: [cue for cue in pedals if cue.channel == channel] for channel in self._programs}
+        channels = {kind: free[place % len(free)] for place, kind in enumerate(kinds)}
+        self._programs = {channel: _PIZZICATO for (_, plucked), channel in channels.items() if plucked}
+        self._programs |= {channels[part.instrument, False]: part.program for part in reversed(playing)}
+        self.channels = tuple(self._programs)  # of the pitched instruments
+        notes = [_cue(stroke, channels[sound]) for stroke, sound in zip(strokes, sounds, strict=True)]
+        drums = [note for note in score.drums if note.part in parts]
+        notes += [_cue(stroke, DRUM_CHANNEL) for stroke in strokes_of(score, drums, others, plain=plain)]
+        self._cues = _one_to_a_key(score, notes, release_gap)
+        by_part = {p.number: channels[p.instrument, False] for p in score.parts if (p.instrument, False) in channels}
+        by_part |= dict.fromkeys({note.part for note in drums} - {s.note.part for s in strokes}, DRUM_CHANNEL)
+        self._messages = _messages(score, by_part)
+        self._by_kind: dict[tuple[int, ...], list[_Message]] = {}
+        for message in self._messages:
+            self._by_kind.setdefault(message.data[:-1], []).append(message)
         self.reset()
 
     def reset(self) -> None:
         self._next: int | None = None  # None while stopped
         self._from = 0.0
         self._held: dict[tuple[int, int], tuple[float, float]] = {}  # by key: the end beat, and the earliest release
-        self._pedalled: set[int] = set()
+        self._next_message = 0
+        self._pedalled: set[tuple[int, ...]] = set()
         self._programs_sent = False
 
     def advance(self, playhead: Playhead) -> list[MidiEvent]:
@@ -75,6 +100,12 @@ class Sequencer:
 
         for key in [key for key, (end, earliest) in self._held.items() if end <= reach and earliest <= now]:
             events.append(MidiEvent(when(self._held.pop(key)[0]), (NOTE_OFF | key[0], key[1], 0)))
+        while (
+            self._next_message < len(self._messages) and (message := self._messages[self._next_message]).beat <= reach
+        ):
+            self._next_message += 1
+            if not (playhead.resting and _is_pedal(message.data)):
+                self._send(message.data, when(message.beat), events)
         while self._next < len(self._cues) and (cue := self._cues[self._next]).beat <= reach:
             self._next += 1
             if cue.written >= self._from and not playhead.resting:
@@ -82,9 +113,6 @@ class Sequencer:
         return sorted(events, key=lambda event: event.time)
 
     def _strike(self, cue: _Cue, time: float, playhead: Playhead, events: list[MidiEvent]) -> None:
-        if cue.pitch == _PEDAL:
-            self._move_pedal(cue.channel, cue.value, time, events)
-            return
         key = cue.channel, cue.pitch + (0 if cue.channel == DRUM_CHANNEL else playhead.transposition)
         if not 0 <= key[1] <= 127:
             return
@@ -92,32 +120,55 @@ class Sequencer:
             events.append(MidiEvent(time, (NOTE_OFF | key[0], key[1], 0)))
         self._held[key] = cue.end, time + _SHORTEST
         velocity = round(cue.value * 10 ** (playhead.loudness / 40))  # General MIDI's curve: 40 log10(velocity)
-        events.append(MidiEvent(time, (NOTE_ON | key[0], key[1], min(max(velocity, 1), 127))))
+        events.append(MidiEvent(time, (NOTE_ON | key[0], key[1], min(max(velocity, min(cue.value, _SOFTEST), 1), 127))))
 
-    def _move_pedal(self, channel: int, value: int, time: float, events: list[MidiEvent]) -> None:
-        (self._pedalled.add if value else self._pedalled.discard)(channel)
-        events.append(MidiEvent(time, (CONTROL | channel, SUSTAIN, value)))
+    def _send(self, data: tuple[int, ...], time: float, events: list[MidiEvent]) -> None:
+        if _is_pedal(data):
+            (self._pedalled.add if data[-1] else self._pedalled.discard)(data[:-1])
+        events.append(MidiEvent(time, data))
 
     def _release_all(self, time: float, events: list[MidiEvent]) -> None:
         events += [MidiEvent(time, (NOTE_OFF | channel, pitch, 0)) for channel, pitch in self._held]
         self._held.clear()
-        for channel in sorted(self._pedalled):
-            self._move_pedal(channel, 0, time, events)
+        for pedal in sorted(self._pedalled):
+            self._send((*pedal, 0), time, events)
 
     def _seek(self, beat: float, time: float, events: list[MidiEvent]) -> int:
+        """Each pedal, controller and program is put as it would be by now."""
         self._from = beat - 1e-6
-        for channel, moves in self._pedals.items():
-            before = bisect_right(moves, self._from, key=lambda cue: cue.beat)
-            if before and moves[before - 1].value:
-                self._move_pedal(channel, 127, time, events)
-        return bisect_left(self._cues, beat - 4, key=lambda cue: cue.beat)  # far enough back for grace notes
+        for kind, messages in self._by_kind.items():
+            before = bisect_right(messages, self._from, key=lambda message: message.beat)
+            if before and (messages[before - 1].data[-1] or not _is_pedal(kind)):
+                self._send(messages[before - 1].data, time, events)
+            elif not before and kind[0] & 0xF0 == PROGRAM:
+                self._send((*kind, self._programs.get(kind[0] & 0x0F, 0)), time, events)
+        self._next_message = bisect_right(self._messages, self._from, key=lambda message: message.beat)
+        return bisect_left(self._cues, beat - _EARLIEST_GRACE, key=lambda cue: cue.beat)
 
 
-def _cue(score: Score, note: Note, channel: int) -> _Cue:
-    step = _GRACE * score.tempo_at(note.beat) / 60
-    start = note.beat - note.grace * step
-    end = note.end if note.duration else start + step - 1e-3
-    return _Cue(start, end, note.beat, channel, note.pitch, note.velocity)
+def _is_pedal(data: tuple[int, ...]) -> bool:
+    return data[0] & 0xF0 == CONTROL and data[1] in (SUSTAIN, *OTHER_PEDALS)
+
+
+def _cue(stroke: Stroke, channel: int) -> _Cue:
+    return _Cue(stroke.beat, stroke.end, max(stroke.note.beat, stroke.beat), channel, stroke.pitch, stroke.velocity)
+
+
+def _messages(score: Score, channels: dict[int, int]) -> list[_Message]:
+    """A pedal that changes goes down again only when the dampers have fallen."""
+    moves = dict.fromkeys((p.beat, channels[p.part], p.down) for p in score.pedals if p.part in channels)
+    messages: list[_Message] = []
+    lifted: dict[int, float] = {}
+    for beat, channel, down in sorted(moves):
+        if down:
+            beat = max(beat, lifted.get(channel, -math.inf) + _PEDAL_CHANGE * score.tempo_at(beat) / 60)
+        lifted |= {} if down else {channel: beat}
+        messages.append(_Message(beat, (CONTROL | channel, SUSTAIN, 127 * down)))
+    for control in (control for control in score.controls if control.part in channels):
+        channel = channels[control.part]
+        kind = (PROGRAM | channel,) if control.number is None else (CONTROL | channel, control.number)
+        messages.append(_Message(control.beat, (*kind, control.value)))
+    return sorted(dict.fromkeys(messages), key=lambda message: message.beat)
 
 
 def _one_to_a_key(score: Score, notes: list[_Cue], release_gap: float) -> list[_Cue]:

@@ -45,6 +45,7 @@ class Estimate:
     tuning: float = 0.0  # cents above A = 440 Hz
     sounding: bool = True  # False while the musicians are silent
     loudness: float | None = None  # of their notes, in decibels; only its changes mean anything
+    tentative: bool = False  # it may be talk, tuning or warming up, so the accompaniment does not begin
 
 
 @dataclass(slots=True)

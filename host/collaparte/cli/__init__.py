@@ -2,11 +2,13 @@
 
 import argparse
 import io
+import logging
 import os
 import signal
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import NoReturn
 
@@ -29,6 +31,18 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _telling() -> Iterator[None]:
+    """Print what the library says that it chose."""
+    logger, handler = logging.getLogger("collaparte"), logging.StreamHandler(sys.stdout)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so scratch files are removed
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -38,7 +52,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", MusicWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"collaparte: warning: {message}", file=sys.stderr)
-            options.handler(options)
+            with _telling():
+                options.handler(options)
         sys.stdout.flush()
     except (InputError, PluginError) as error:
         if os.environ.get("COLLAPARTE_TRACEBACK"):

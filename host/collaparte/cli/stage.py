@@ -163,7 +163,8 @@ def _introduce(live: Live) -> None:
     if status.latency and abs(status.latency - (status.round_trip or 0)) > _SAME_LATENCY:
         source = "as the devices report" if live.setup.measures_latency else "as set"
         print(f"Allowing for {1000 * status.latency:.0f} ms of latency, {source}.")
-    print(f"{live.setup.score.title}. {live.driver.description}. Listening for {', '.join(parts)}.", flush=True)
+    listening = f"Listening for {', '.join(parts)}, with '{status.follower}'."
+    print(f"{live.setup.score.title}. {live.driver.description}. {listening}", flush=True)
 
 
 def _perform(live: Live, osc_address: str | None, options: Namespace, *, attached: bool) -> None:

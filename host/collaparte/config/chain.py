@@ -12,7 +12,7 @@ from collaparte.errors import InputError, suggest
 from collaparte.formats.files import PathLike, read_toml
 
 FORMAT_VERSION = 1
-DEFAULT_CHAINS = {"audio": "hsmm", "midi": "midi"}
+DEFAULT_CHAINS = {"audio": "auto", "midi": "midi"}
 _PATH_KEYS = ("score", "sections", "profile", "voice", "backing")
 _PIECE_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_PATH_KEYS, (str,)), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),

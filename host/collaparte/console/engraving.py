@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import verovio
 
+from collaparte.score.loading import musicxml_of
 from collaparte.score.musicxml.document import parse_document
 
 _SVG, _LINK = "http://www.w3.org/2000/svg", "http://www.w3.org/1999/xlink"
@@ -30,7 +31,7 @@ _PIXEL = 2.3  # in the engraver's units
 
 
 def engrave(path: Path, width: int) -> dict[str, Any]:
-    root = parse_document(path.read_bytes())
+    root = parse_document(musicxml_of(path))
     for attributes in root.iterfind("part/measure/attributes"):
         # Each printed bar must stay one bar, also in a rest of several.
         attributes[:] = [child for child in attributes if child.tag != "measure-style"]

@@ -122,6 +122,11 @@ class Engine:
         return self._echo.round_trip if self._echo else None
 
     @property
+    def following(self) -> str:
+        """The name of the follower at work."""
+        return self._follower.chosen
+
+    @property
     def state(self) -> State:
         return self._transport.state
 
@@ -264,7 +269,9 @@ class Engine:
             self.on_tick(tick, estimate)
         if self._timing:
             self._running = self._timing
-            self._timing.hear(estimate)
+            self._timing.hear(
+                replace(estimate, beat=None, onset=None, jumped=False) if estimate.tentative else estimate
+            )
 
     def _play(self, time: float, output: Output, result: Result) -> None:
         assert self._timing

@@ -13,6 +13,8 @@ from collaparte.api.signals import TICK, Estimate, Onset, Playhead
 from collaparte.engine.commands import Command
 from collaparte.engine.count_in import CountIn
 
+_KEY_CHANGE = 75  # cents from the present key at which we take the next
+
 
 class State(NamedTuple):
     """What the operator's commands have set."""
@@ -36,7 +38,7 @@ class Transport:
     def reset(self) -> None:
         self.stopped = self.muted = False
         self.listening = True
-        self.transposition = 0
+        self.transposition = self._their_key = 0
         self.loop: tuple[float, float] | None = None
         self.held: Playhead | None = None
         self.opening = 0.0
@@ -61,7 +63,7 @@ class Transport:
         """The follower's estimate, as the rest of the chain should see it."""
         if self.stopped or not self.listening or self._counted_at is not None:
             estimate = Estimate(estimate.time, self._alone_at, self._tempo_here(), 0.0)
-        elif self._stand_in and estimate.beat is None:
+        elif self._stand_in and (estimate.beat is None or estimate.tentative):
             estimate = replace(self._stand_in, time=estimate.time, sounding=estimate.sounding)
             self._stand_in = replace(self._stand_in, onset=None, jumped=False)
         elif self._stand_in:
@@ -92,12 +94,23 @@ class Transport:
             head.jumped, self._jump = True, False
         head.resting |= self.muted
         head.transposition = self.transposition
+        self._choose_the_key(head)
         self._playhead = head
         if self.loop and head.beat is not None:
             head.beat, head.limit = min(head.beat, self.loop[1]), min(head.limit, self.loop[1])
             if head.beat + head.tempo / 60 * TICK >= self.loop[1] and not self.held:
                 self._go(self.loop[0], at_once=True, seek_follower=not self._looping_back)
         return head
+
+    def _choose_the_key(self, head: Playhead) -> None:
+        """To follow, whole semitones become a transposition, which any instrument can play."""
+        if self.setup.key == "written":
+            head.tuning = 0.0
+        elif self.setup.key == "follow":
+            if abs(head.tuning - 100 * self._their_key) > _KEY_CHANGE:
+                self._their_key = round(head.tuning / 100)
+            head.transposition += self._their_key
+            head.tuning -= 100 * self._their_key
 
     def _tempo_here(self) -> float:
         return self._score.tempo_at(self._alone_at or self.opening) / self._pace

@@ -10,11 +10,11 @@ import mido
 from collaparte.errors import InputError, describe
 from collaparte.formats.files import read_bytes, read_whole, replacing
 
-NOTE_OFF, NOTE_ON, CONTROL, PROGRAM = 0x80, 0x90, 0xB0, 0xC0
-SUSTAIN = 64
+NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
+SUSTAIN, OTHER_PEDALS = 64, (66, 67)
 DRUM_CHANNEL = 9
 MOST_MIDI_BYTES = 4_000_000
-_META, _NEEDED_META = 0xFF, (0x03, 0x06, 0x2F, 0x51, 0x58)  # track name, marker, end, tempo and meter
+_META, _NEEDED_META = 0xFF, (0x01, 0x03, 0x05, 0x06, 0x2F, 0x51, 0x58)  # texts, the end, tempo and meter
 _TICKS_PER_SECOND = 10_000
 
 
@@ -48,9 +48,15 @@ class Sounding:
         self._notes: set[tuple[int, int]] = set()
         self._used: set[tuple[int, int]] = set()
         self._channels: set[int] = set()
+        self._pedals: set[tuple[int, ...]] = set()
+        self._bent: set[int] = set()
 
     def add(self, event: MidiEvent) -> None:
         self._channels.add(event.channel)
+        if event.data[0] & 0xF0 == BEND:
+            self._bent.add(event.channel)
+        if event.data[0] & 0xF0 == CONTROL and event.data[1] in OTHER_PEDALS:
+            self._pedals.add(event.data[:2])
         if event.is_note_on:
             self._notes.add((event.channel, event.data[1]))
             self._used.add((event.channel, event.data[1]))
@@ -64,6 +70,8 @@ class Sounding:
         """
         keys = sorted(self._used if everything else self._notes)
         events = [MidiEvent(time, (NOTE_OFF | channel, pitch, 0)) for channel, pitch in keys]
+        events += [MidiEvent(time, (*pedal, 0)) for pedal in sorted(self._pedals)]
+        events += [MidiEvent(time, (BEND | channel, 0, 64)) for channel in sorted(self._bent)]
         events += [MidiEvent(time, (CONTROL | channel, SUSTAIN, 0)) for channel in sorted(self._channels)]
         self._notes.clear()
         return events
@@ -106,14 +114,17 @@ def _only_what_we_use(data: bytes) -> bytes:
 
 
 def _plain_track(data: bytes, place: int, end: int) -> bytes:
-    """Every event that is not needed becomes an empty text, which keeps its time."""
+    """Every event that is not needed becomes an empty text, which keeps its time. SysEx becomes sequencer data."""
     track, status = bytearray(), 0
     while place < end:
         _, event = _variable_length(data, place)
         if data[event] in (_META, 0xF0, 0xF7):
             size, body = _variable_length(data, event + 1 + (data[event] == _META))
             is_needed = data[event] == _META and data[event + 1] in _NEEDED_META
-            track += data[place : body + size] if is_needed else data[place:event] + b"\xff\x01\0"
+            if data[event] == 0xF0:
+                track += data[place:event] + b"\xff\x7f" + data[event + 1 : body + size]
+            else:
+                track += data[place : body + size] if is_needed else data[place:event] + b"\xff\x01\0"
             place = body + size
         else:
             status, body = (data[event], event + 1) if data[event] & 0x80 else (status, event)

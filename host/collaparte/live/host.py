@@ -55,6 +55,7 @@ class Status:
     checking: bool = False  # the sound check is going on
     latency: float = 0.0  # seconds, as they are being allowed for
     round_trip: float | None = None  # seconds, while the microphone hears the loudspeakers
+    follower: str = ""  # the one at work
 
 
 class Live:
@@ -150,7 +151,7 @@ class Live:
 
     def _open_audio(self, audio: Audio, stack: ExitStack, *, records: bool) -> None:
         self._listens = self.chain.input == "audio" and not self._file
-        singers = len(self._asked.solo) if self.chain.follower.plugin.microphone_per_part else None
+        singers = self.chain.follower.plugin.microphones(self._asked)
         self.driver: Driver = open_driver(audio, listens=self._listens, singers=singers)
         stack.callback(self.driver.close)
         if self.driver.may_pause and (self._file or records):
@@ -178,7 +179,14 @@ class Live:
         engine = self._engine
         if not engine:
             return Status(self._estimate, self._microphone.levels)
-        return Status(self._estimate, self._microphone.levels, engine.checking, engine.setup.latency, engine.round_trip)
+        return Status(
+            self._estimate,
+            self._microphone.levels,
+            engine.checking,
+            engine.setup.latency,
+            engine.round_trip,
+            engine.following,
+        )
 
     def command(self, name: str, *arguments: Word) -> None:
         """An operator's command, from any thread. `load SCORE [PARTS]` is one too. Raises `InputError`."""
@@ -237,7 +245,7 @@ class Live:
             self._output.load(setup)
         if self._file:
             self._file.load(setup.sample_rate)
-        self._asked, self._lead, self.setup = asked, lead, setup
+        self._asked, self._lead, self.setup, self._following = asked, lead, setup, engine.following
         self._microphone, self._adviser = Microphone(setup.channels, setup.sample_rate), Adviser(engine)
         self._echoes = EchoFilter(self._piano) if self._piano and self._piano.echoes else None
         self._estimate = Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
@@ -356,6 +364,9 @@ class Live:
             self._slow_plugins.add(engine.running)
 
     def _check_devices(self) -> None:
+        if (engine := self._engine) and engine.following != self._following:
+            self._following = engine.following
+            self.notices.append(f"now following with '{self._following}', which suits the playing better")
         was_lost = self.driver.lost
         self.driver.supervise()
         news = [cable.supervise() for cable in self._cables]

@@ -1,5 +1,6 @@
 """Running a chain over a file, exactly as it would run live."""
 
+import logging
 import warnings
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import ExitStack
@@ -105,6 +106,7 @@ def _advised(engine: Engine, results: Iterable[Result], transpose: int) -> Itera
         yield result
         if not adviser.found:
             adviser.advice()
+    logging.getLogger("collaparte").info("Followed with '%s'.", engine.following)
     if verdict := adviser.verdict():
         warnings.warn(verdict, MusicWarning, stacklevel=2)
 

@@ -1,5 +1,6 @@
 """Standard MIDI files as scores."""
 
+from bisect import bisect_right
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -9,8 +10,10 @@ from typing import Any
 
 from collaparte.errors import InputError
 from collaparte.formats.midi import DRUM_CHANNEL, SUSTAIN, open_midi
-from collaparte.score.model import MOST_BARS, Bar, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
+from collaparte.score.actions import MOST_ACTIONS, Action, is_action, parse_actions
+from collaparte.score.model import MOST_BARS, Bar, Control, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
 
+_KEPT_CONTROLLERS = (1, 7, 10, 11, 66, 67)  # vibrato, volume, pan, expression, and the other pedals
 _Timed = list[tuple[float, Any]]  # mido messages with their beats
 
 
@@ -20,6 +23,7 @@ class _Voice:
 
     channel: int
     name: str
+    syllables: frozenset[float]  # the beats at which its track has words
     notes: list[tuple[float, float, int, int]] = field(default_factory=list)
 
 
@@ -39,42 +43,85 @@ def read_midi_score(path: Path) -> Score:
     notes: list[Note] = []
     drums: list[Note] = []
     pedals: list[Pedal] = []
+    controls: list[Control] = []
+    changes, sounds = of_type("control_change"), of_type("program_change")
+    drum_channels = _drum_channels(of_type("sequencer_specific"), changes)
     for number, voice in enumerate(voices, 1):
-        programs = [(beat, m.program) for beat, m in of_type("program_change") if m.channel == voice.channel]
+        programs = [(beat, m.program) for beat, m in sounds if m.channel == voice.channel]
+        own = [(beat, m) for beat, m in changes if m.channel == voice.channel]
         first_note = min(note[0] for note in voice.notes)
         program = next((program for beat, program in reversed(programs) if beat <= first_note), 0)
         parts.append(Part(number, voice.name or f"Part {number}", program, voice.channel))
-        (drums if voice.channel == DRUM_CHANNEL else notes).extend(
-            Note(number, beat, end - beat, pitch, velocity) for beat, end, pitch, velocity in voice.notes
+        controls += [Control(number, beat, None, value) for beat, value in programs if beat > first_note]
+        controls += [Control(number, beat, m.control, m.value) for beat, m in own if m.control in _KEPT_CONTROLLERS]
+        is_sung = sum(note[0] in voice.syllables for note in voice.notes) > len(voice.notes) / 2
+        (drums if voice.channel in drum_channels else notes).extend(
+            Note(number, beat, end - beat, pitch, velocity, syllable=beat in voice.syllables if is_sung else None)
+            for beat, end, pitch, velocity in voice.notes
         )
         down = False
-        for beat, message in of_type("control_change"):
-            if (message.channel, message.control) == (voice.channel, SUSTAIN) and down != (message.value >= 64):
+        for beat, message in own:
+            if message.control == SUSTAIN and down != (message.value >= 64):
                 down = not down
                 pedals.append(Pedal(number, beat, down))
 
     end = max((note.end for note in notes + drums), default=0.0)
     meters = {beat: (m.numerator, m.denominator) for beat, m in of_type("time_signature") if m.numerator}
+    bars, texts = (
+        tuple(_bars(meters, end, path)),
+        [(beat, m.text) for beat, m in everything if m.type in ("marker", "text")],
+    )
     return Score(
         title=path.stem,
         parts=tuple(parts),
         notes=in_order(notes),
         drums=in_order(drums),
-        bars=tuple(_bars(meters, end, path)),
+        bars=bars,
+        controls=tuple(sorted(controls, key=lambda control: control.beat)),
+        actions=_actions(texts, bars, path),
         tempos=tempo_changes((beat, round(60e6 / m.tempo, 3)) for beat, m in of_type("set_tempo") if m.tempo),
-        marks=tuple(Mark(beat, label) for beat, m in of_type("marker") if (label := _text(m.text))),
+        marks=tuple(
+            Mark(beat, label) for beat, m in of_type("marker") if (label := _text(m.text)) and not is_action(label)
+        ),
         pedals=tuple(sorted(pedals, key=lambda pedal: pedal.beat)),
     )
 
 
+def _actions(texts: list[tuple[float, str]], bars: tuple[Bar, ...], path: Path) -> tuple[Action, ...]:
+    """In a karaoke file, a slash begins a line of the words."""
+    if path.suffix.lower() == ".kar" or any(text.startswith(("@K", "@T", "@L")) for _, text in texts):
+        return ()
+    actions: list[Action] = []
+    for beat, text in texts:
+        if is_action(text):
+            bar = bars[max(bisect_right(bars, beat, key=lambda bar: bar.beat) - 1, 0)]
+            actions += parse_actions(text.rstrip("\0"), beat, f"{path}: bar {bar.label}")
+    if len(actions) > MOST_ACTIONS:
+        raise InputError(f"{path} has more than the limit of {MOST_ACTIONS:,} actions")
+    return tuple(actions)
+
+
+def _drum_channels(exclusives: _Timed, changes: _Timed) -> set[int]:
+    """Channel 10, and those that Roland's GS or Yamaha's XG turn into drums."""
+    channels = {DRUM_CHANNEL}
+    for data in (bytes(message.data) for _, message in exclusives):
+        if len(data) >= 8 and (data[0], data[2:5], data[5] >> 4, data[6]) == (0x41, b"\x42\x12\x40", 1, 0x15):
+            block = data[5] & 15  # GS counts channel 10 first
+            (channels.add if data[7] else channels.discard)(block if block > 9 else block - 1 if block else 9)
+        elif data[:1] == b"\x43" and data[2:3] == b"\x4c":
+            channels |= {m.channel for _, m in changes if (m.control, m.value) == (0, 127)}
+    return channels
+
+
 def _voices(track: _Timed) -> list[_Voice]:
     name = next((_text(message.name) for _, message in track if message.type == "track_name"), "")
+    syllables = frozenset(beat for beat, message in track if message.type == "lyrics" and message.text.strip())
     voices: dict[int, _Voice] = {}
     held: dict[tuple[int, int], deque[tuple[float, int]]] = defaultdict(deque)
 
     def release(channel: int, pitch: int, end: float) -> None:
         beat, velocity = held[channel, pitch].popleft()
-        voices.setdefault(channel, _Voice(channel, name)).notes.append((beat, end, pitch, velocity))
+        voices.setdefault(channel, _Voice(channel, name, syllables)).notes.append((beat, end, pitch, velocity))
 
     for beat, message in track:
         if message.type == "note_on" and message.velocity:

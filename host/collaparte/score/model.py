@@ -1,16 +1,25 @@
 """One score model for everything: sounding pitches, quarter-note beats, repeats unfolded."""
 
+import re
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 from collaparte.errors import InputError, suggest
+from collaparte.score.actions import Action
 
+_VOICE_PROGRAMS, _BASSES = (52, 53, 54, 85), range(32, 44)  # General MIDI's
+_VOICE_NAME = re.compile(
+    r"(solo |lead )?(voice|vocals?|voix|voce|chant|canto|(sing)?stimme|gesang|singer|choir|chor|choeur|coro"
+    r"|(mezzo.?)?sopran[oi]?|mezzo|(contr)?alt[oi]?|t[eé]nor[ei]?|bar[iy]tone?|bass[eoi]?)s?[ .\di]*"
+)
 DEFAULT_TEMPO = 120.0
 TOGETHER = 0.03  # seconds within which notes are one onset
+MOVEMENT_PAUSE = 3.0  # seconds between movements, if the soloist does not begin the next
 MOST_BARS, MOST_NOTES, MOST_HOURS = 100_000, 500_000, 24  # with repeats unfolded
 
 
@@ -22,6 +31,19 @@ class Part:
     name: str
     program: int = 0  # General MIDI, from 0
     instrument: int = 0  # equal for parts that share one player's instrument, like a piano's two staves
+    doubles: int | None = None  # for a tablature staff, the part whose notes it shows again; it has none itself
+
+
+class Playing(NamedTuple):
+    """How a note is marked to be played."""
+
+    signs: tuple[str, ...] = ()  # MusicXML's names, such as "staccato" or "turn"; "slur" means into the next note
+    below: int = 1  # semitones to its neighbours in the key, for an ornament
+    above: int = 2
+    stroke: float = 0.0  # beats for each stroke of a tremolo, or the written value of an appoggiatura
+
+
+PLAIN = Playing()
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,6 +57,9 @@ class Note:
     velocity: int = 64
     ornamented: bool = False  # it carries a trill, turn, mordent or tremolo
     grace: int = 0  # 1 for the last grace note before a main note, 2 for the one before that, and so on
+    syllable: bool | None = None  # whether one begins on it; None in a part without words
+    voice: int = 0  # within its staff, from 1; 0 if the file does not say
+    playing: Playing = PLAIN
 
     @property
     def end(self) -> float:
@@ -81,6 +106,34 @@ class Pedal:
     down: bool
 
 
+@dataclass(frozen=True, slots=True)
+class Control:
+    """A MIDI controller other than the sustain pedal, or with no `number` a change of program."""
+
+    part: int
+    beat: float
+    number: int | None
+    value: int
+
+
+@dataclass(frozen=True, slots=True)
+class Harmony:
+    """A chord symbol."""
+
+    beat: float
+    root: int  # pitch classes, from C
+    bass: int
+    steps: tuple[int, ...]  # semitones above the root; none for "no chord"
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    """A value that holds from a beat until the next of its kind."""
+
+    beat: float
+    value: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Score:
     """A piece as it is played. Every sequence is in order of beat."""
@@ -94,6 +147,15 @@ class Score:
     marks: tuple[Mark, ...] = ()
     pedals: tuple[Pedal, ...] = ()
     drums: tuple[Note, ...] = ()  # General MIDI drum keys: played, never listened for
+    controls: tuple[Control, ...] = ()
+    harmonies: tuple[Harmony, ...] = ()
+    swing: tuple[Setting, ...] = ()  # the first eighth note's share of its beat
+    couplings: tuple[Setting, ...] = ()  # from MusicXML's <sync>
+    waits: tuple[Mark, ...] = ()  # the soloist's notes that are always waited for
+    movements: tuple[Mark, ...] = ()  # where each begins, if there are several
+    actions: tuple[Action, ...] = ()
+    unplayed: tuple[str, ...] = ()  # the printed bars that the order of play never reaches
+    notated: bool = False  # its dynamics are signs on a page, so the balance between its voices is left to the player
     source: Path | None = field(default=None, compare=False)  # the file that it was read from
 
     @cached_property
@@ -104,6 +166,15 @@ class Score:
     def notes_of(self, parts: Iterable[int]) -> list[Note]:
         wanted = set(parts)
         return [note for note in self.notes if note.part in wanted]
+
+    def is_sung(self, part: int) -> bool:
+        """Whether its words, its sound or its name say so."""
+        described = self.parts[part - 1]
+        by_name = (
+            _VOICE_NAME.fullmatch(described.name.casefold().removesuffix(" voice")) and described.program not in _BASSES
+        )
+        has_words = any(note.syllable for note in self.notes if note.part == part)
+        return described.program in _VOICE_PROGRAMS or bool(by_name) or has_words
 
     def bar_at(self, beat: float) -> Bar:
         return self.bars[max(bisect_right(self.bars, beat + 1e-9, key=lambda bar: bar.beat) - 1, 0)]
@@ -151,7 +222,7 @@ class Score:
         numbers = [number for item in wanted for number in self._find_part(str(item).strip())]
         if not numbers:
             raise InputError("no part is named")
-        return tuple(dict.fromkeys(numbers))
+        return tuple(dict.fromkeys(self.parts[number - 1].doubles or number for number in numbers))
 
     def _named(self, name: str) -> list[int]:
         return [] if name.isdecimal() else [p.number for p in self.parts if p.name.casefold() == name.casefold()]
@@ -175,6 +246,19 @@ class Score:
         for (start, end), tempo in zip(pairwise(beats), tempos, strict=False):
             seconds.append(seconds[-1] + (end - start) * 60 / tempo)
         return beats, seconds, tempos
+
+
+# The tables of a score whose rows have a `beat`.
+TIMED = {
+    "notes": Note, "drums": Note, "bars": Bar, "tempos": TempoChange, "fermatas": Fermata, "marks": Mark,
+    "pedals": Pedal, "controls": Control, "harmonies": Harmony, "swing": Setting, "couplings": Setting, "waits": Mark,
+    "movements": Mark, "actions": Action,
+}  # fmt: skip
+
+
+def setting_at(settings: Sequence[Setting], beat: float) -> float | None:
+    index = bisect_right(settings, beat + 1e-9, key=lambda setting: setting.beat)
+    return settings[index - 1].value if index else None
 
 
 def in_order(notes: Iterable[Note]) -> tuple[Note, ...]:

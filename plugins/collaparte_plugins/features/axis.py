@@ -14,5 +14,5 @@ LOWEST_PITCH = 21  # A0, at bin 0
 BINS = 292  # up to 7.5 kHz
 FREQUENCIES = hertz(LOWEST_PITCH + np.arange(BINS) / BINS_PER_SEMITONE)
 CENTS_PER_BIN = 100 / BINS_PER_SEMITONE
-PAD = 24  # evidence is indexed by MIDI pitch plus this, so that a shifted pitch needs no bounds check
+PAD = 36  # evidence is indexed by MIDI pitch plus this, so that a shifted pitch needs no bounds check
 WIDTH = 128 + 2 * PAD

@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from collaparte import ANALYSIS_RATE, FeatureExtractor, Samples, Setup, Tick
+from collaparte_plugins.features.syllables import Syllables
 from collaparte_plugins.features.wavelet import append_hop
 
 PITCH, CLARITY, LEVEL = range(3)
@@ -20,24 +21,28 @@ class F0(FeatureExtractor):
     """For each microphone: the voice's pitch, how clear it is, and the level.
 
     `f0` is (channels, 3): a MIDI pitch with a fraction; the periodicity from 0 to 1; decibels below full scale.
+    `syllable` is (channels, 4): the signs of a new syllable, which `Syllables` describes.
     """
 
     name = "f0"
-    provides = ("f0",)
+    provides = ("f0", "syllable")
 
     def __init__(self, setup: Setup, options: None) -> None:
         super().__init__(setup, options)
         self._recent = np.zeros((setup.channels, SPAN), np.float32)
         self._blocker = np.zeros((setup.channels, 2))
-        self._features = {"f0": np.zeros((setup.channels, 3), np.float32)}
+        self._syllables = Syllables(setup.channels)
+        self._features = {"f0": np.zeros((setup.channels, 3), np.float32), "syllable": self._syllables.signs}
 
     def reset(self) -> None:
         self._recent.fill(0)
         self._blocker.fill(0)
+        self._syllables.reset()
 
     def extract(self, tick: Tick) -> Mapping[str, Samples]:
         append_hop(tick.samples, self._blocker, self._recent)
         measure_pitches(self._recent, self._features["f0"])
+        self._syllables.hear(self._recent)
         return self._features
 
 

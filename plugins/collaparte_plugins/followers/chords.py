@@ -40,6 +40,8 @@ MEMBER = np.dtype(
 
 _GRACE = 0.09
 _MOST_SOUNDING = 12
+_BEGINNING = 2  # chords
+_PASSAGE, _NEAR = 6, 3  # chords on each side that are compared, and that count as the present place
 
 
 @dataclass
@@ -70,9 +72,20 @@ class Chords:
         self._free_fermatas(score, 1.0 if setup.rehearsed else FERMATA_STRETCH)
         self._weigh_landings(score)
         self._link_repeats(score)
+        kinds = [hash(frozenset(chord)) for chord in pitches]
+        self._passages = [hash(tuple(kinds[max(i - _PASSAGE, 0) : i + _PASSAGE])) for i in range(len(kinds))]
+        self._beginnings = [hash(tuple(kinds[i : i + _BEGINNING])) for i in range(len(kinds))]
 
     def __len__(self) -> int:
         return len(self.table)
+
+    def sounds_like(self, place: int, here: int) -> bool:
+        """Whether the music around `place` is the same as that near `here`, so that hearing cannot choose."""
+        return self._passages[place] in self._passages[max(here - _NEAR, 0) : here + _NEAR + 1]
+
+    def begins_like(self, place: int, here: int) -> bool:
+        """Whether starting at `place` would at first sound like going on from `here`."""
+        return abs(place - here) > 1 and self._beginnings[place] in self._beginnings[here : here + 2]
 
     def at_or_after(self, beat: float) -> int:
         return min(bisect_left(self.beats, beat - 1e-6), len(self) - 1)

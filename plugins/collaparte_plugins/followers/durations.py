@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from numba import njit
 
+from collaparte import Setup
+
 _LOGISTIC = math.pi / math.sqrt(3)  # a logistic distribution's standard deviation over its scale
 _WIDEST_PACE = math.log(4)
 # Of the pace: when the operator has given it; when it carries over a jump; when it carries over a stop.
@@ -63,5 +65,5 @@ def update_pace(
     return pace, (1 - gain) * variance + rhythm.drift**2 * min(written, 4.0)
 
 
-def opening_variance(tempo_is_known: bool) -> float:
-    return 0.35**2 if tempo_is_known else 0.5**2
+def opening_variance(setup: Setup) -> float:
+    return 0.35**2 if setup.tempo or setup.score.tempos else 0.5**2

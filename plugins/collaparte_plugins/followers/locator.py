@@ -71,7 +71,7 @@ class Locator:
             _level(one_back + np.roll(one_back, 1)),
             np.ascontiguousarray(table["landing"]),
         )
-        self._search = search
+        self._search, self._sounds_like = search, chords.sounds_like
         self._shifts = shifts
         self._beliefs = np.zeros((len(shifts), len(table) + 2), np.float32)
         self._scratch = np.zeros((3, len(table)), np.float32)
@@ -99,7 +99,12 @@ class Locator:
         _step(self._beliefs, rows, attack, self._map, self._search, self._scratch)
         _best_places(self._beliefs, rows, here, shift, self._found)
         self._since_pause = 0 if paused else self._since_pause + 1
-        places = [place for place in self._found.tolist() if place[2]]
+        # Where two places sound alike, going on beats going back.
+        places = [
+            place
+            for place in self._found.tolist()
+            if place[2] and not (place[1] == shift and self._sounds_like(int(place[0]), here))
+        ]
         rate = self._search.offer_odds_after_pause if self._since_pause < _UNSETTLED else self._search.offer_odds
         rate = min([rate, *(self._search.offer / odds for *_, odds in places)])  # one rate keeps the places in order
         return [(int(chord), int(moved), rate * odds) for chord, moved, odds in places]

@@ -1,13 +1,15 @@
 """Keeping a follower from following its own accompaniment, which the microphone may hear too."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 from numba import njit
 
-from collaparte import TICK, MidiEvent, Samples, Setup
+from collaparte import TICK, MidiEvent, Samples, Setup, Tick
 from collaparte_plugins.conventions import DRUM_CHANNEL, between, ramp
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH
+from collaparte_plugins.features.f0 import CLARITY, LEVEL
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import harmonic_templates
 
@@ -40,6 +42,8 @@ class OwnSound:
         self._partials = np.minimum(_PARTIAL_COVER * templates / templates.max(axis=1, keepdims=True), 1)
         self._ages = np.zeros((2, PITCHES), np.float32)  # since each key was struck, and since it was damped
         self._notes, self._kept = np.zeros((PITCHES, SILENT + 1), np.float32), np.ones(BINS, np.float32)
+        self._no_notes = np.zeros_like(self._notes)
+        self._no_notes[-1, 0] = 1  # an attack on every tick, since nothing shows that the soloist has stopped
         self.reset()
         self._discount(self._notes.copy(), self._kept.copy())  # loads the kernels
 
@@ -54,6 +58,11 @@ class OwnSound:
         for event in played:
             self._remember(event)
         return self._discount(notes, spectrum) if self._played else notes, self._kept
+
+    def kept(self, played: Sequence[MidiEvent], spectrum: Samples) -> Samples:
+        """The second alone, for a follower that hears no notes."""
+        self._range = PITCHES, PITCHES
+        return self.without(played, self._no_notes, spectrum)[1]
 
     def _discount(self, notes: Samples, spectrum: Samples) -> Samples:
         self._heard = _listen_for_ours(notes, spectrum, self._ages, self._range, self._heard)
@@ -82,7 +91,7 @@ class OwnSound:
 
 @njit(cache=True, nogil=True)
 def _listen_for_ours(notes: Samples, spectrum: Samples, ages: Samples, solo: tuple[int, int], heard: float) -> float:
-    """`heard`, brought up to date. The network covers only the soloist's range; below it the fundamental tells."""
+    """`heard`, brought up to date. Below the soloist's range the fundamental tells better than the network."""
     for key in range(PITCHES):
         if abs(ages[_STRUCK, key] - _CLEAREST_AGE) < TICK / 2:
             if solo[0] <= key <= solo[1]:
@@ -131,3 +140,29 @@ def _distrust_the_remains(rest: Samples, kept: Samples, ages: Samples, leak: flo
             chances[:SILENT] *= np.float32(1 - leak * (chances[:SILENT].sum() < _CLEAR_NOTE))
             chances[SILENT] = 1 - chances[:SILENT].sum()
     return unanswered + TICK
+
+
+class OwnVoice:
+    """The same for a follower of pitch: a faint sound on one of our own notes is not a singer."""
+
+    _UNDER_THE_SINGER = (-6.0, -14.0)  # decibels below their recent peak, from surely theirs to surely ours
+    _PEAK_FALL = 0.5 * TICK  # decibels
+
+    def reset(self) -> None:
+        self._down: set[int] = set()
+        self._ring_until, self._peak = [0.0] * 12, -math.inf
+
+    def without(self, tick: Tick, f0: Samples) -> Samples:
+        for event in tick.played:
+            if event.channel != DRUM_CHANNEL and (event.is_note_on or event.is_note_off):
+                (self._down.add if event.is_note_on else self._down.discard)(event.data[1])
+                self._ring_until[event.data[1] % 12] = tick.time + _RING
+        if not (self._down or tick.time < max(self._ring_until)):
+            return f0
+        ours = {key % 12 for key in self._down} | {k for k, until in enumerate(self._ring_until) if tick.time < until}
+        rows, f0 = f0.tolist(), f0.copy()
+        self._peak = max(self._peak - self._PEAK_FALL, *(row[LEVEL] for row in rows))
+        for channel, (pitch, _, level) in enumerate(rows):
+            if round(pitch) % 12 in ours:
+                f0[channel, CLARITY] *= 1 - between(level - self._peak, self._UNDER_THE_SINGER)
+        return f0

@@ -45,10 +45,11 @@ class Brief:
 
 class Player:
     def __init__(self, brief: Brief, port: ports.Client) -> None:
-        self._setup, self._port = brief.setup, port
+        self._setup = setup = brief.setup
+        self._port = port
         self._action = Action(brief.piano) if brief.piano else None
         self._lead = brief.piano.lead if brief.piano else 0.0
-        self._shadow = Sequencer(brief.setup.score, brief.setup.accompaniment, release_gap=brief.setup.release_gap)
+        self._shadow = Sequencer(setup.score, setup.accompaniment, release_gap=setup.release_gap, plain=setup.plain)
         self._queue: list[tuple[float, int, tuple[int, ...]]] = []
         self._order = itertools.count()
         self._sounding = Sounding()

@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from collaparte.config.piano_profile import Piano
-from collaparte.formats.midi import DRUM_CHANNEL, NOTE_OFF, NOTE_ON, MidiEvent
+from collaparte.formats.midi import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, OTHER_PEDALS, MidiEvent
 
 _SHORTEST_PRESS = 0.03
 _ECHO_SLACK = 0.12  # seconds
@@ -38,6 +38,8 @@ class Action:
             self._pedal_moved = max(event.time - self._quickest, self._pedal_moved + self._piano.pedal_gap)
             self._pedal_moved = min(self._pedal_moved, event.time + 2 * self._piano.pedal_gap)
             return [MidiEvent(self._pedal_moved, (event.data[0] & 0xF0, *event.data[1:]))]
+        if event.data[0] & 0xF0 == CONTROL and event.data[1] in OTHER_PEDALS:
+            return [MidiEvent(event.time - self._quickest, (CONTROL, *event.data[1:]))]
         return []
 
     def _strike(self, event: MidiEvent) -> list[MidiEvent]:

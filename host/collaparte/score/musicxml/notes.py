@@ -1,111 +1,234 @@
-"""The notes of a MusicXML part, bar by bar, as music21 reads them."""
+"""A MusicXML part, bar by bar, as it is printed."""
 
-import warnings
-from collections.abc import Iterator
-from copy import deepcopy
+from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import groupby
-from typing import Any, NamedTuple
-from xml.etree.ElementTree import Element, SubElement
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
-from music21 import articulations, expressions, stream
-from music21.musicxml.xmlToM21 import PartParser
+from collaparte.score.model import Playing
+from collaparte.score.musicxml.markings import QUARTERS, Marking, markings_of, meter_of, transposition_of
 
-_NOTE_CONTENT = {"grace", "chord", "pitch", "rest", "duration", "tie", "voice", "type", "dot", "time-modification"}
-_NOTE_CONTENT |= {"staff", "notations"}
-_NOTATIONS = {"tied", "tuplet", "fermata", "ornaments", "articulations"}
-_DRUM_TAG = "drum"
+STEPS = {"C": 0, "D": 2, "E": 4, "F": 5, "G": 7, "A": 9, "B": 11}
+_SHARPS = "FCGDAEB"
+_ORNAMENTS = {"trill-mark", "shake", "turn", "inverted-turn", "delayed-turn", "mordent", "inverted-mordent", "tremolo"}
+_TOUCHES = {"staccato", "staccatissimo", "spiccato", "detached-legato", "tenuto", "breath-mark"}
+_ALTERS = {"sharp": 1, "natural": 0, "flat": -1, "double-sharp": 2, "flat-flat": -2}
+_NOW = Fraction(0)
+_CHORD_KINDS = {
+    "major": "0 4 7", "minor": "0 3 7", "augmented": "0 4 8", "diminished": "0 3 6", "dominant": "0 4 7 10",
+    "major-seventh": "0 4 7 11", "minor-seventh": "0 3 7 10", "diminished-seventh": "0 3 6 9", "power": "0 7",
+    "augmented-seventh": "0 4 8 10", "half-diminished": "0 3 6 10", "major-minor": "0 3 7 11", "none": "",
+    "major-sixth": "0 4 7 9", "minor-sixth": "0 3 7 9", "suspended-second": "0 2 7", "suspended-fourth": "0 5 7",
+    "dominant-ninth": "0 4 7 10 2", "major-ninth": "0 4 7 11 2", "minor-ninth": "0 3 7 10 2",
+    "dominant-11th": "0 5 7 10 2", "major-11th": "0 4 7 11 2", "minor-11th": "0 3 7 10 5",
+    "dominant-13th": "0 4 7 10 9", "major-13th": "0 4 7 11 9", "minor-13th": "0 3 7 10 9",
+}  # fmt: skip
 
 
 class PrintedNote(NamedTuple):
     """A note or rest as it stands in its bar, in written pitch."""
 
     staff: int
+    voice: str
     offset: Fraction
     duration: Fraction
     pitch: int | None  # None for a rest
-    tied_on: bool
-    tied_from: bool
-    fermata: bool
-    ornamented: bool
-    accent: bool
-    drum: bool
-    grace: int
+    tied_on: bool = False
+    tied_from: bool = False
+    fermata: bool = False
+    accent: bool = False
+    drum: bool = False
+    slash: bool = False  # it gives only a rhythm for the chord symbol
+    awaited: bool = False
+    syllable: bool = False
+    grace: int = 0
+    playing: Playing = Playing()
+
+    @property
+    def ornamented(self) -> bool:
+        return not _ORNAMENTS.isdisjoint(self.playing.signs)
 
 
-def read_notes(part: Element, description: Element) -> list[list[PrintedNote]]:
-    parser = PartParser(_notes_only(part, description), Element("score-part"))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        parser.parseMeasures()
-    measures = parser.stream.getElementsByClass(stream.Measure)
-    return [list(_bar(*pair)) for pair in zip(measures, parser.staffReferenceList, strict=True)]
+@dataclass
+class PrintedBar:
+    label: str
+    length: Fraction = _NOW
+    meter: tuple[int, int] = (4, 4)
+    markings: list[Marking] = field(default_factory=list)
+    notes: list[PrintedNote] = field(default_factory=list)
 
 
-def _bar(measure: Any, by_staff: dict[int, list[Any]]) -> Iterator[PrintedNote]:
-    staves = {id(item): max(staff, 1) for staff, items in by_staff.items() for item in items}
-    for voice in (measure, *measure.voices):
-        for offset, group in groupby(voice.notesAndRests, key=voice.elementOffset):
-            events = list(group)
-            graces = sum(event.duration.isGrace for event in events)
-            for event in events:
-                yield from _event(event, Fraction(offset), staves.get(id(event), 1), graces * event.duration.isGrace)
-                graces -= event.duration.isGrace
+class PartReader:
+    """It raises `ValueError`, among others, for a value that MusicXML does not allow."""
 
+    def __init__(self, description: Element) -> None:
+        self._drums = {e.get("id"): e.findtext("midi-unpitched") for e in description.iterfind("midi-instrument")}
+        self._divisions, self._meter, self._fifths = Fraction(1), (4, 4), 0
+        self._durations: dict[str, Fraction] = {}
+        self._slurs: dict[str, str] = {}  # the voice of each that is open
+        self._slashes = False
+        self.tablature: set[int] = set()
 
-def _event(event: Any, offset: Fraction, staff: int, grace: int) -> Iterator[PrintedNote]:
-    for note in event.notes if event.isChord else [event]:
-        tie = note.tie.type if note.tie else None
-        yield PrintedNote(
-            staff=staff,
-            offset=offset,
-            duration=Fraction(event.quarterLength),
-            pitch=None if note.isRest else round(note.pitch.ps),
-            tied_on=tie in ("start", "continue"),
-            tied_from=tie in ("stop", "continue"),
-            fermata=any(isinstance(sign, expressions.Fermata) for sign in event.expressions),
-            ornamented=any(isinstance(sign, expressions.Ornament) for sign in event.expressions),
-            accent=any(isinstance(sign, articulations.Accent) for sign in event.articulations),
-            drum=note.style.color == _DRUM_TAG if note.hasStyleInformation else False,
-            grace=grace,
+    def read(self, part: Element) -> list[PrintedBar]:
+        return [self._bar(measure, index) for index, measure in enumerate(part.iterfind("measure"))]
+
+    def _bar(self, measure: Element, index: int) -> PrintedBar:
+        bar = PrintedBar(measure.get("number") or str(index + 1))
+        self._altered: dict[tuple[str, int], float] = {}
+        cursor = onset = length = _NOW
+        graces: list[list[int]] = []  # each chord of those that wait for their main note, as places in `bar.notes`
+        for element in measure:
+            if element.tag == "note":
+                in_chord, is_grace = element.find("chord") is not None, element.find("grace") is not None
+                if not in_chord:
+                    onset, length = cursor, _NOW if is_grace else self._duration(element)
+                    cursor += length
+                    bar.length = max(bar.length, cursor)
+                if is_grace:
+                    graces += [[]] if not (in_chord and graces) else []
+                    graces[-1].append(len(bar.notes))
+                else:
+                    _number_graces(bar.notes, graces)
+                bar.notes.append(self._note(element, onset, length, bar.notes[-1] if in_chord and bar.notes else None))
+            elif element.tag in ("forward", "backup"):
+                _number_graces(bar.notes, graces)
+                step = self._duration(element)
+                cursor = max(cursor - step, _NOW) if element.tag == "backup" else cursor + step
+                bar.length = max(bar.length, cursor)
+            else:
+                bar.markings += self._markings(element, cursor)
+        _number_graces(bar.notes, graces)
+        bar.meter = self._meter
+        return bar
+
+    def _duration(self, element: Element) -> Fraction:
+        text = element.findtext("duration") or "0"
+        if text not in self._durations:
+            if not 0 <= float(text) < 1e9:
+                raise ValueError("a duration is negative, or endless")
+            self._durations[text] = Fraction(float(text)) / self._divisions
+        return self._durations[text]
+
+    def _markings(self, element: Element, cursor: Fraction) -> list[Marking]:
+        if element.tag == "attributes":
+            if divisions := element.findtext("divisions"):
+                self._divisions, self._durations = Fraction(float(divisions)), {}
+                if self._divisions <= 0:
+                    raise ValueError("its divisions are not above 0")
+            self._meter, self._fifths = (
+                meter_of(element) or self._meter,
+                int(element.findtext("key/fifths") or self._fifths),
+            )
+            self.tablature |= {int(c.get("number", 1)) for c in element.iterfind("clef") if c.findtext("sign") == "TAB"}
+            for slash in element.iterfind("measure-style/slash"):
+                self._slashes = slash.get("type") == "start"
+            return [transposition_of(transpose, cursor) for transpose in element.iterfind("transpose")]
+        shift = element.find("offset" if element.tag == "harmony" else "offset[@sound='yes']")
+        offset = cursor if shift is None else cursor + Fraction(float(shift.text or 0)) / self._divisions
+        if element.tag == "harmony" and element.find("root") is not None:
+            return [Marking(offset, "harmony", _harmony(element))]
+        return markings_of(element, offset, self._meter) if element.tag in ("direction", "sound", "listening") else []
+
+    def _note(self, note: Element, offset: Fraction, length: Fraction, chord: PrintedNote | None) -> PrintedNote:
+        """Cue notes, and drums without a sound, are rests. The notes of a chord share its first one's signs."""
+        staff, voice = max(int(note.findtext("staff") or 1), 1), note.findtext("voice") or "1"
+        signs = {sign.tag: sign for notations in note.iterfind("notations") for sign in notations.iter()}
+        fermata = "fermata" in signs or "caesura" in signs or bool(chord and chord.fermata)
+        slash = self._slashes or note.findtext("notehead") == "slash"
+        pitch, drum = self._pitch(note)
+        if note.find("cue") is not None or (pitch is None and not (slash and note.find("rest") is None)):
+            return PrintedNote(staff, voice, offset, length, None, fermata=fermata)
+        ties = {tie.get("type") for tie in note.findall("tie") or note.findall("notations/tied")}
+        return PrintedNote(
+            staff,
+            voice,
+            offset,
+            length,
+            pitch or 0,
+            tied_on=bool(ties & {"start", "continue"}),
+            tied_from=bool(ties & {"stop", "continue"}),
+            fermata=fermata,
+            accent="accent" in signs or "strong-accent" in signs or bool(chord and chord.accent),
+            drum=drum,
+            slash=slash and not drum,
+            awaited=note.find("listen/wait") is not None,
+            syllable=any(text.text for text in note.iterfind("lyric/text")),
+            playing=self._playing(note, signs, voice, chord),
         )
 
+    def _pitch(self, note: Element) -> tuple[int | None, bool]:
+        if (pitch := note.find("pitch")) is not None:
+            step, octave = pitch.findtext("step", "").strip(), int(pitch.findtext("octave", ""))
+            self._altered[step, octave] = alter = float(pitch.findtext("alter") or 0)
+            return round(12 * (octave + 1) + STEPS[step] + alter), False
+        named = note.find("instrument")
+        key = next(iter(self._drums.values()), None) if named is None else self._drums.get(named.get("id"))
+        return (int(key) - 1, True) if key and note.find("unpitched") is not None else (None, False)
 
-def _notes_only(part: Element, description: Element) -> Element:
-    """A copy without chord symbols, lyrics or layout: music21 is then faster, and cannot stumble over them."""
-    drum_keys = {e.get("id"): e.findtext("midi-unpitched") for e in description.iterfind("midi-instrument")}
-    bare = Element("part", id="part")
-    for number, measure in enumerate(part.iterfind("measure"), 1):
-        copy = SubElement(bare, "measure", number=str(number))
-        for element in measure:
-            if element.tag == "attributes":
-                SubElement(copy, "attributes").extend(e for e in element if e.tag in ("divisions", "staves"))
-            elif element.tag in ("backup", "forward"):
-                copy.append(element)
-            elif element.tag == "note":
-                copy.extend(_bare_note(element, drum_keys))
-    return bare
+    def _playing(self, note: Element, signs: dict[str, Element], voice: str, chord: PrintedNote | None) -> Playing:
+        for slur in note.iterfind("notations/slur"):
+            if slur.get("type") == "start":
+                self._slurs[slur.get("number", "1")] = voice
+            elif slur.get("type") == "stop":
+                self._slurs.pop(slur.get("number", "1"), None)
+        names = {name for name in signs if name in _TOUCHES or name in _ORNAMENTS}
+        names |= {"slur"} if voice in self._slurs.values() else set()
+        names |= {"pizzicato"} if note.get("pizzicato") == "yes" else set()
+        stroke, value = 0.0, QUARTERS.get(note.findtext("type", "").strip(), 1)
+        if chord:
+            names |= {name for name in chord.playing.signs if name not in _ORNAMENTS or name == "tremolo"}
+            stroke = chord.playing.stroke
+        if (arpeggio := signs.get("arpeggiate")) is not None:
+            names.add("arpeggiate down" if arpeggio.get("direction") == "down" else "arpeggiate")
+        if (tremolo := signs.get("tremolo")) is not None:
+            kind, strokes = tremolo.get("type", "single"), min(int(tremolo.text or 3), 8) or 3
+            names |= {f"tremolo {kind}"} if kind in ("start", "stop") else set()
+            stroke = (min(value, 1) if kind not in ("start", "stop") else 1) / 2 ** max(strokes, 1)
+        if (grace := note.find("grace")) is not None and grace.get("slash") != "yes":
+            names, stroke = names | {"appoggiatura"}, value
+        if not names:
+            return Playing()
+        if names.isdisjoint(_ORNAMENTS) or note.find("pitch") is None:
+            return Playing(tuple(sorted(names)), stroke=stroke)
+        return Playing(tuple(sorted(names)), -self._neighbour(note, -1), self._neighbour(note, 1), stroke)
+
+    def _neighbour(self, note: Element, way: int) -> int:
+        """Semitones to the next letter up or down, by the ornament's accidental, the bar's, or the key."""
+        step, octave = note.findtext("pitch/step", "").strip(), int(note.findtext("pitch/octave", ""))
+        carry, place = divmod(list(STEPS).index(step) + way, 7)
+        letter = list(STEPS)[place]
+        in_key = (self._fifths + 6 - _SHARPS.index(letter)) // 7
+        alter = self._altered.get((letter, octave + carry), in_key)
+        only_below = note.find("notations/ornaments/mordent") is not None
+        for mark in note.iterfind("notations/ornaments/accidental-mark"):
+            if (mark.get("placement") == "below" or only_below) == (way < 0):
+                alter = _ALTERS.get(mark.text or "", alter)
+        distance = round(12 * carry + STEPS[letter] + alter - STEPS[step] - self._altered[step, octave])
+        return way * min(max(way * distance, 1), 3)
 
 
-def _bare_note(note: Element, drum_keys: dict[str | None, str | None]) -> list[Element]:
-    """Cue notes and drums without a sound become rests. Other drums become tagged notes at their MIDI key."""
-    bare = Element("note")
-    bare.extend(deepcopy(child) for child in note if child.tag in _NOTE_CONTENT)
-    for notations in bare.iterfind("notations"):
-        notations[:] = [child for child in notations if child.tag in _NOTATIONS]
-        if bare.find("tie") is None:
-            bare.extend([Element("tie", type=tied.get("type", "")) for tied in notations.iterfind("tied")])
-    instrument = note.find("instrument")
-    key = next(iter(drum_keys.values()), None) if instrument is None else drum_keys.get(instrument.get("id"))
-    if note.find("unpitched") is not None and key:
-        bare.set("color", _DRUM_TAG)
-        pitch = SubElement(bare, "pitch")
-        octave, semitones = divmod(int(key) - 1, 12)
-        SubElement(pitch, "step").text = "CCDDEFFGGAAB"[semitones]
-        SubElement(pitch, "alter").text = "010100101010"[semitones]
-        SubElement(pitch, "octave").text = str(octave - 1)
-    if note.find("cue") is not None or bare.find("pitch") is None:
-        if note.find("chord") is not None or note.find("grace") is not None:
-            return []
-        bare[:] = [Element("rest"), *(child for child in bare if child.tag not in ("pitch", "rest", "type", "dot"))]
-    return [bare]
+def _number_graces(notes: list[PrintedNote], graces: list[list[int]]) -> None:
+    """One of several is never an appoggiatura."""
+    for count, places in enumerate(reversed(graces), 1):
+        for place in places:
+            playing = notes[place].playing if len(graces) == 1 else Playing()
+            notes[place] = notes[place]._replace(grace=count, playing=playing)
+    graces.clear()
+
+
+def _harmony(symbol: Element) -> tuple[int, int, tuple[int, ...]]:
+    """Its root, its bass and its steps."""
+
+    def pitch_class(name: str) -> int | None:
+        step = STEPS.get(symbol.findtext(f"{name}/{name}-step", "").strip())
+        return None if step is None else (step + round(float(symbol.findtext(f"{name}/{name}-alter") or 0))) % 12
+
+    steps = [int(step) for step in _CHORD_KINDS.get(symbol.findtext("kind", "").strip(), "0 4 7").split()]
+    for degree in symbol.iterfind("degree"):
+        number, kind = (int(degree.findtext("degree-value") or 1) - 1) % 7, degree.findtext("degree-type")
+        plain = (0, 2, 4, 5, 7, 9, 10)[number]
+        forms = {2: (3, 4), 4: (6, 7, 8), 6: (10, 11)}.get(number, (plain,))
+        steps = steps if kind == "add" else [step for step in steps if step not in forms]
+        steps += [] if kind == "subtract" else [(plain + round(float(degree.findtext("degree-alter") or 0))) % 12]
+    root, bass = pitch_class("root") or 0, pitch_class("bass")
+    return root, root if bass is None else bass, tuple(dict.fromkeys(steps))

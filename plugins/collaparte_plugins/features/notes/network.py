@@ -24,15 +24,15 @@ STAGES = 6
 _HISTORY = 32
 _GROUP = 16  # pitches to a matrix product. BLAS keeps products this small on the calling thread.
 _MOST_PITCHES = 96  # whole groups
-_MARGIN = 2  # semitones beyond the score's range, for other tunings
+_MARGIN = 14  # semitones beyond the score's range, for other tunings and octaves
 
 
 class Notes(FeatureExtractor):
     """For each of the 88 pitches, the chance that it has just begun, is held, or is silent; and the tuning.
 
     One small causal network, shared by all pitches, reads the spectrum at each pitch's partials. `notes` is
-    (88, STAGES), from A0 up. Pitches outside the soloists' range are left silent. `tuning` is one number: the cents
-    by which those pitches stand above equal temperament at A = 440 Hz.
+    (88, STAGES), from A0 up. Pitches over an octave outside the soloists' range are left silent.
+    `tuning` is one number: the cents by which those pitches stand above equal temperament at A = 440 Hz.
     """
 
     name = "notes"

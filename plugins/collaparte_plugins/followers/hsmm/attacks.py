@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from collaparte import Samples
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH, PAD
-from collaparte_plugins.followers.hsmm.evidence import Expectation
+from collaparte_plugins.followers.hsmm.evidence import Evidence, Expectation
 
 
 @njit(cache=True, nogil=True)
@@ -45,3 +45,14 @@ def loudness_of(spectrum: Samples, expected: Expectation, index: int, shift: int
             power += spectrum[k] ** 2 if 0 <= k < BINS else 0.0
         loudest = max(loudest, power)
     return 10 * math.log10(loudest)
+
+
+@njit(cache=True, nogil=True)
+def sounding_share(evidence: Evidence, expected: Expectation, index: int, shift: int) -> float:
+    """How surely the chord's best note sounds, against the strongest anywhere."""
+    chord, own, most = expected.table[index], 0.0, 1e-9
+    for note in expected.members[chord["first"] : chord["fresh"]]:
+        own = max(own, evidence.sounding[PAD + note["pitch"] + shift])
+    for value in evidence.sounding:
+        most = max(most, value)
+    return float(own / most * min(2 * most, 1.0))

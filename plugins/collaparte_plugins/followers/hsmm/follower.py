@@ -14,7 +14,8 @@ from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Mo
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, Rhythm, opening_variance
-from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of
+from collaparte_plugins.followers.entrance import Entrance
+from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of, sounding_share
 from collaparte_plugins.followers.hsmm.evidence import (
     Evidence,
     Expectation,
@@ -32,11 +33,11 @@ from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
 
-_SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01}  # A = 415 Hz is a semitone down
+_SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 Hz is a semitone down
 _ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
 _SETTLED_AFTER = 25  # well-explained attacks, after which the tuning is taken as known
 _LOUDNESS_EVERY = 3  # ticks: a note's peak lasts longer than this
-_FURTHEST_SHIFT = 20  # semitones, for which the evidence has room
+_FURTHEST_SHIFT = 28  # semitones, for which the evidence has room
 _LONGEST_GAP = 1e3  # written seconds: stands in for the endless one before the first attack
 
 
@@ -49,6 +50,8 @@ class Judgement(NamedTuple):
     sounding: float = 0.5  # the activity above which someone is playing
     trusted_fit: tuple[float, float] = (0.45, 0.8)  # from what wrong music reaches by luck, to full confidence
     good_fit: float = 0.7  # at which an attack speaks for the present tuning
+    first_note: float = 0.7  # of what sounds, that the opening chord must explain to be believed at once
+    clear_attack: float = 0.5  # the chance from which an attack counts for or against a start
     fit_rate: float = 0.2  # for each clear attack: one wrong note is not yet a wrong place
     first_fit_rate: float = 0.7  # the first attack is all that there is to go by
 
@@ -72,7 +75,9 @@ class Hsmm(Follower):
     def __init__(self, setup: Setup, options: HsmmOptions) -> None:
         super().__init__(setup, options)
         self._chords = Chords(setup)
-        self._expected = expect(self._chords, learnt_templates(setup.lessons.get(self.name)), self.hearing)
+        self._expected = expect(
+            self._chords, learnt_templates(setup.lessons.get(self.name) or setup.lessons.get("auto")), self.hearing
+        )
         self._evidence, self._beam = new_evidence(), new_beam()
         self._locator = Locator(self._chords, tuple(_SHIFT_PRIORS), self.search)
         self._reporter = Reporter(setup, self._chords)
@@ -82,21 +87,26 @@ class Hsmm(Follower):
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
+        sounding_share(self._evidence, self._expected, 0, 0)
         loudness_of(self._evidence.peaks, self._expected, 0, 0, 0)
 
     def reset(self) -> None:
         self._own_sound.reset()
+        self._entrance = Entrance()
         self._claimed.fill(0)
         self._evidence.loudest.fill(0)
         self._bins_off = self._good_attacks = self._ticks = self._key = self._shift = self._cued_until = 0
         self._pace = math.log(self.setup.pace)
-        self._wait_at(0, opening_variance(bool(self.setup.tempo or self.setup.score.tempos)))
+        self._wait_at(0, opening_variance(self.setup))
 
     def seek(self, beat: float) -> None:
-        self._wait_at(self._chords.at_or_after(beat), JUMP_VARIANCE if self._good_attacks else opening_variance(True))
+        self._wait_at(
+            self._chords.at_or_after(beat), JUMP_VARIANCE if self._good_attacks else opening_variance(self.setup)
+        )
 
     def cue(self) -> None:
         self._cued_until = self._ticks + CUE_TICKS
+        self._entrance.cue()
 
     def set_pace(self, pace: float) -> None:
         self._pace = math.log(pace)
@@ -116,6 +126,8 @@ class Hsmm(Follower):
         self._ticks += 1
         sound = self._hear_the_soloist(tick)
         activity = weigh(sound, self._expected.templates, self.hearing, self._evidence)
+        if self._entrance.listen(sounding=activity > self.judgement.sounding, started=self._reporter.chord != WAITING):
+            self._begin_anew()
         self._move_the_hypotheses_on(activity)
         decision = decide(self._beam, self._expected.table, self._reporter.chord, self._verdict, self.rhythm)
         self._pace, self._shift = decision.pace, decision.shift
@@ -141,19 +153,32 @@ class Hsmm(Follower):
         began = time - decision.elapsed if decision.elapsed >= 0 else None
         estimate = self._reporter.report(time, decision.chord, began, decision.pace, decision.variance)
         estimate.confidence = decision.belief * between(self._fit, self.judgement.trusted_fit)
-        estimate.tuning = 100 * (decision.shift - self._key) + self._bins_off * CENTS_PER_BIN
+        estimate.tuning = 100 * ((decision.shift - self._key + 6) % 12 - 6) + self._bins_off * CENTS_PER_BIN
         estimate.sounding = activity > self.judgement.sounding
+        self._from_opening &= not estimate.jumped
+        if (
+            not self._entrance.proved
+            and 0 <= decision.chord - self._opening <= self._expected.table[self._opening]["optional"]
+        ):
+            share = sounding_share(self._evidence, self._expected, decision.chord, decision.shift)
+            if share > self.judgement.first_note and (decision.shift == self._key or self._entrance.undisturbed):
+                self._entrance.first_note()
+        estimate.tentative = self._entrance.tentative
         if estimate.beat is not None and self._ticks % _LOUDNESS_EVERY == 0:
             estimate.loudness = loudness_of(
                 sound.spectrum, self._expected, decision.chord, decision.shift, self._bins_off
             )
         return estimate
 
+    def _begin_anew(self) -> None:
+        self._pace, self._good_attacks = math.log(self.setup.pace), 0
+        self._wait_at(self._opening, opening_variance(self.setup))
+
     def _wait_at(self, opening: int, pace_variance: float) -> None:
         self._opening, self._beam.size[0] = opening, 0
         self._locator.reset(opening)
         self._reporter.reset(opening)
-        self._last_attack, self._fit = -math.inf, 0.0
+        self._last_attack, self._fit, self._from_opening = -math.inf, 0.0, True
         settled = self._good_attacks >= _SETTLED_AFTER
         for shift, prior in ({self._shift - self._key: 1.0} if settled else _SHIFT_PRIORS).items():
             plant(self._beam, WAITING, 0, self._key + shift, prior, self._pace, pace_variance)
@@ -175,6 +200,8 @@ class Hsmm(Follower):
         rate = judgement.fit_rate * float(begun.max()) ** 2 if self._fit else judgement.first_fit_rate
         self._fit += (explained - self._fit) * rate
         self._good_attacks += min(explained, self._fit) > judgement.good_fit
+        if begun.max() > judgement.clear_attack:
+            self._entrance.note(fits=explained > judgement.good_fit, from_opening=self._from_opening)
 
     def _listen_for_a_jump(self, time: float, decision: Decision) -> None:
         here = decision.chord if decision.chord != WAITING else self._opening

@@ -16,10 +16,12 @@ from collaparte_plugins.followers.durations import (
     Rhythm,
     opening_variance,
 )
+from collaparte_plugins.followers.entrance import Entrance
 from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.midi.keystrokes import READING, Key, Music, Touch, strike
 from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH, Reporter
 
+_OCTAVES = {0: 1.0, -12: 0.003, 12: 0.003, -24: 0.0003, 24: 0.0003}  # and the weight of beginning in each
 _GATHER = 0.035  # seconds over which keys are gathered into one attack for the locator
 _TRUSTED_FIT = (0.4, 0.8)  # the share of keys that are in the score, from no confidence to full
 _FIT_RATE, _FIRST_FIT_RATE = 0.12, 0.8  # of that share, for each key
@@ -49,13 +51,17 @@ class MidiFollower(Follower):
         self._strike(MidiEvent(0.0, (0x90, 60, 64)), 0.0)  # loads the kernels
 
     def reset(self) -> None:
-        self._pace, self._key = math.log(self.setup.pace), 0
+        self._pace, self._key, self._octave = math.log(self.setup.pace), 0, 0
+        self._entrance = Entrance()
         self._down: set[tuple[int, int]] = set()
         self._pedal = self._ringing = False
-        self._wait_at(0, opening_variance(bool(self.setup.tempo or self.setup.score.tempos)))
+        self._wait_at(0, opening_variance(self.setup))
 
     def seek(self, beat: float) -> None:
         self._wait_at(self._chords.at_or_after(beat), RESUMED_VARIANCE)
+
+    def cue(self) -> None:
+        self._entrance.cue()
 
     def set_pace(self, pace: float) -> None:
         self._readings["pace"] = self._pace = math.log(pace)
@@ -67,7 +73,11 @@ class MidiFollower(Follower):
     def follow(self, tick: Tick) -> Estimate:
         if self._attack_at is not None and tick.time > self._attack_at + _GATHER:
             self._locate(self._attack_at)
-        loudness = None
+        loudness, started = None, self._chord != NOWHERE
+        sounding = self._ringing or any(event.is_note_on for event in tick.midi)
+        if (sounding or not tick.midi) and self._entrance.listen(sounding=sounding, started=started):
+            self._pace, self._octave = math.log(self.setup.pace), 0
+            self._wait_at(self._opening, opening_variance(self.setup))
         for event in tick.midi:
             if event.is_pedal:
                 self._pedal = event.data[2] >= 64
@@ -81,10 +91,16 @@ class MidiFollower(Follower):
         estimate = self._reporter.report(tick.time, self._chord, self._began, self._pace, self._variance)
         estimate.confidence = self._belief * between(self._fit, _TRUSTED_FIT)
         estimate.sounding, estimate.loudness = self._ringing, loudness
+        self._from_opening &= not estimate.jumped
+        estimate.tentative = self._entrance.tentative
         return estimate
 
     def _wait_at(self, opening: int, pace_variance: float) -> None:
-        self._readings = np.array([(1.0, self._pace, pace_variance, 0.0, NOWHERE, 0, 0, False)], READING)
+        self._readings = np.zeros(len(_OCTAVES), READING)
+        self._readings["pace"], self._readings["variance"], self._readings["chord"] = self._pace, pace_variance, NOWHERE
+        self._readings["weight"], self._readings["octave"] = list(_OCTAVES.values()), list(_OCTAVES)
+        self._readings["weight"][self._readings["octave"] == self._octave] = 1
+        self._from_opening = True
         self._opening, self._chord, self._began = opening, NOWHERE, 0.0
         self._belief = self._variance = self._fit = 0.0
         self._attack.fill(0)
@@ -100,10 +116,15 @@ class MidiFollower(Follower):
         )
         first = self._chord == NOWHERE
         self._decide()
+        pitch -= self._octave
         nearby = table[max(self._chord - 1, 0) : self._chord + 1]
         explained = len(nearby) and pitch in members["pitch"][nearby[0]["first"] : nearby[-1]["stop"]]
         self._fit += (explained - self._fit) * (_FIRST_FIT_RATE if first else _FIT_RATE)
-        self._attack[PAD + pitch] = 1
+        if self._attack_at is None:
+            self._entrance.note(fits=bool(explained), from_opening=self._from_opening)
+        if explained and self._chord - self._opening <= table[self._opening]["optional"]:
+            self._entrance.first_note()
+        self._attack[min(max(PAD + pitch, 0), WIDTH - 1)] = 1
         self._attack_at = time if self._attack_at is None else self._attack_at
 
     def _decide(self) -> None:
@@ -116,7 +137,7 @@ class MidiFollower(Follower):
         shares = readings["weight"].cumsum()
         self._belief, self._chord = float(shares[-1]), int(readings["chord"][shares.searchsorted(shares[-1] / 2)])
         best = readings[readings["chord"].searchsorted(self._chord)]
-        self._began, self._pace = float(best["began"]), float(best["pace"])
+        self._began, self._pace, self._octave = float(best["began"]), float(best["pace"]), int(best["octave"])
         beats = self._chords.table["beat"]
         distances = beats[readings["chord"].clip(0)] - beats[max(self._chord, 0)]
         self._variance = float(readings["weight"] @ distances**2 / self._belief)
@@ -132,7 +153,9 @@ class MidiFollower(Follower):
             for chord, _, weight in places:
                 known = np.abs(self._readings["chord"] - chord) <= 1
                 if weight > self._readings["weight"][known].sum():
-                    offer = np.array([(weight, self._pace, JUMP_VARIANCE, time, chord, -1, 0, False)], READING)
+                    offer = np.array(
+                        [(weight, self._pace, JUMP_VARIANCE, time, chord, -1, 0, False, self._octave, False)], READING
+                    )
                     self._readings = np.concatenate([self._readings, offer])
         self._attack.fill(0)
         self._attack_at, self._last_attack = None, time

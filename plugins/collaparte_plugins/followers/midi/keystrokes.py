@@ -22,6 +22,8 @@ READING = np.dtype(
         ("struck", "i8"),  # a bit for each of the chord's notes
         ("owed", "i8"),  # a bit for each note of the chord before that has not come yet
         ("turning", "?"),  # the last key was an ornament
+        ("octave", "i8"),  # semitones by which the player is above the score
+        ("thin", "?"),  # of the last chord that had several notes, only the top one was struck
     ],
     align=True,
 )
@@ -39,6 +41,8 @@ class Touch(NamedTuple):
     roll_share: float = 0.15
     missing: float = 0.05  # the chance of leaving out a note
     missing_grace: float = 0.4
+    thinning: float = 0.03  # the chance of striking only the top note of a chord; and of doing so again
+    still_thin: float = 0.9
     late: float = 2.0  # against a rolled note: one that comes after the next chord has begun
     wrong: float = 0.002  # the chance of striking one given neighbour of the right key
     extra: float = 0.002  # the rate of any note that is not in the score
@@ -84,7 +88,7 @@ def strike(readings: Records, key: Key, opening: int, music: Music) -> Records:
         passed = old["weight"]
         if index != NOWHERE:
             owed = _all_notes(table[index]) & ~old["struck"]
-            passed *= _omission(owed, table[index], touch)
+            passed *= max(_omission(owed, table[index], touch), _thinning(old, table[index], touch))
         first = opening if index == NOWHERE else index + 1
         for target in range(first, min(first + _FURTHEST, len(table))):
             written += table[target - 1]["seconds"]
@@ -102,7 +106,7 @@ def strike(readings: Records, key: Key, opening: int, music: Music) -> Records:
 def _stay(sequels: Records, count: int, old: np.void, key: Key, music: Music) -> int:
     """The key belongs to this chord, is late from the one before, or is an ornament or a slip."""
     table, members, _, touch = music
-    chord, pitch, elapsed = table[old["chord"]], key.pitch, max(key.time - old["began"], _SOONEST)
+    chord, pitch, elapsed = table[old["chord"]], key.pitch - old["octave"], max(key.time - old["began"], _SOONEST)
     rolled = touch.roll_share / touch.roll / (1 + elapsed / touch.roll) ** 3
     bit = _bit(pitch, chord, members) & ~old["struck"]
     late = _bit(pitch, table[old["chord"] - 1], members) & old["owed"]
@@ -128,7 +132,7 @@ def _stay(sequels: Records, count: int, old: np.void, key: Key, music: Music) ->
 def _enter(sequels: Records, count: int, old: np.void, move: _Move, key: Key, music: Music) -> int:
     """The key is the first of a later chord, `written` seconds on, or a wrong note in its place."""
     (target, weight, owed, written), (pitch, time), (table, members, rhythm, touch) = move, key, music
-    chord = table[target]
+    chord, pitch = table[target], pitch - old["octave"]
     bit = _bit(pitch, chord, members)
     if not bit:
         for step in (-1, 1, -2, 2):
@@ -144,6 +148,8 @@ def _enter(sequels: Records, count: int, old: np.void, move: _Move, key: Key, mu
     count = _add(sequels, count, old, weight)
     new = sequels[count - 1]
     new["pace"], new["variance"], new["began"] = pace, variance, time
+    if old["chord"] != NOWHERE and _all_notes(table[old["chord"]]) > 1:
+        new["thin"] = _thinning(old, table[old["chord"]], touch) > 0
     new["chord"], new["struck"], new["owed"], new["turning"] = target, bit, owed, False
     return count
 
@@ -178,6 +184,13 @@ def _omission(notes: int, chord: np.void, touch: Touch) -> float:
 
 
 @njit(cache=True, nogil=True)
+def _thinning(reading: np.void, chord: np.void, touch: Touch) -> float:
+    """The chance of playing a chord as its top note alone, if that is what was done."""
+    is_top_alone = reading["struck"] == (_all_notes(chord) + 1) // 2
+    return (touch.still_thin if reading["thin"] else touch.thinning) * bool(is_top_alone)
+
+
+@njit(cache=True, nogil=True)
 def _heaviest(readings: Records) -> Records:
     """Readings that agree on the chord, its notes and its start become one."""
     kept, count, total = np.empty(MOST_READINGS, readings.dtype), 0, 0.0
@@ -191,7 +204,8 @@ def _heaviest(readings: Records) -> Records:
             break
         total += new["weight"]
         for same in kept[:count]:
-            if (same["chord"], same["struck"], same["began"]) == (new["chord"], new["struck"], new["began"]):
+            is_same = (same["chord"], same["struck"], same["began"]) == (new["chord"], new["struck"], new["began"])
+            if is_same and same["octave"] == new["octave"]:
                 same["weight"] += new["weight"]
                 break
         else:

@@ -11,6 +11,7 @@ from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, option
 from collaparte_plugins.features.axis import BINS
 from collaparte_plugins.features.templates import fundamental_templates, unit_rows, whiten
 from collaparte_plugins.followers.chords import NOWHERE, Chords
+from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.tempo_hmm.lattice import (
     PACES,
@@ -31,6 +32,7 @@ _RISE_FLOOR = 0.12  # of the spectrum's length: a smaller rise has no direction 
 _THRESHOLD = 0.3  # the chance at which a segment counts as begun
 _LAG = 3  # ticks from a note's start until its rise is seen
 _CUE_TICKS = 100
+_LEAST_KEPT = 0.5  # of a rise on our own partials, which the soloist may share
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,12 @@ class TempoHmm(Follower):
         self._forwards, self._backwards = new_states(options.delay + 2), new_states()
         self._odds = np.ones((options.delay + 2, WINDOW, 2), np.float32)
         self._directions = np.zeros((2, WINDOW, BINS), np.float32)  # of the spectrum and the rise, for each segment
-        self._peaks = np.zeros(BINS, np.float32)
+        self._peaks, self._own_sound = np.zeros(BINS, np.float32), OwnSound(setup)
 
     def reset(self) -> None:
         self._ticks = self._key = self._cued_until = 0
         self._pace = 0.0
+        self._own_sound.reset()
         self.seek(0.0)
 
     def seek(self, beat: float) -> None:
@@ -101,7 +104,8 @@ class TempoHmm(Follower):
 
     def follow(self, tick: Tick) -> Estimate:
         self._ticks += 1
-        cosines = self._score(tick.features[self.options.observe], tick.features["rise"])
+        kept = self._own_sound.kept(tick.played, tick.features["spectrum"])
+        cosines = self._score(tick.features[self.options.observe], tick.features["rise"], kept)
         self._step()
         sums = self._smooth()
         weights = sums[:, 3] / (sums[:, 0].sum() or 1)
@@ -138,11 +142,11 @@ class TempoHmm(Follower):
             fresh = self._templates[pitches[: chord["fresh"] - chord["first"]]].sum(axis=0)
             self._directions[:, segment % WINDOW] = unit_rows(np.array([held, fresh - fresh.mean()]))
 
-    def _score(self, spectrum: Samples, rise: Samples) -> Samples:
+    def _score(self, spectrum: Samples, rise: Samples, kept: Samples) -> Samples:
         """Eq. 1, as odds against "not started yet". Returns the spectrum's cosines."""
         whiten(spectrum, 0, self._peaks)
         cosines = self._directions[0] @ self._peaks
-        rising = np.sqrt(rise)
+        rising = np.sqrt(rise) * (_LEAST_KEPT + (1 - _LEAST_KEPT) * kept)
         rising -= rising.mean()
         rising /= math.sqrt(rising @ rising + _RISE_FLOOR**2 * spectrum.sum() + 1e-20)
         odds = self._odds[self._ticks % len(self._odds)]

@@ -49,7 +49,7 @@ class Synth(Renderer):
 
     def __init__(self, setup: Setup, options: SynthOptions) -> None:
         super().__init__(setup, options)
-        self._sequencer = Sequencer(setup.score, setup.accompaniment)
+        self._sequencer = Sequencer(setup.score, setup.accompaniment, plain=setup.plain)
         self._reverb = Reverb(setup.sample_rate, options.reverb)
         self._gain = 0.25 * 10 ** (options.gain / 20)
         self._voices = np.zeros(_VOICES, _VOICE)
