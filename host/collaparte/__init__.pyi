@@ -7,6 +7,7 @@ from .api.sequencer import Sequencer
 from .api.signals import ANALYSIS_RATE, HOP, TICK, Estimate, Onset, Output, Playhead, Tick
 from .config.chain import Chain, load_chain
 from .config.registry import Registry
+from .config.settings import Preferences
 from .engine.core import Engine, Result
 from .errors import InputError, MusicWarning, PluginError
 from .formats.audio import read_audio
@@ -24,7 +25,7 @@ from .score.model import TOGETHER, Bar, Fermata, Mark, Note, Part, Pedal, Score,
 __all__ = [  # noqa: RUF022
     # Running
     "accompany", "follow", "rehearse", "Live", "Audio", "Engine", "Result", "load_chain", "Chain", "Registry",
-    "InputError", "MusicWarning", "PluginError",
+    "Preferences", "InputError", "MusicWarning", "PluginError",
     # Recordings
     "transcribe", "structure", "Analysis", "HeardNote", "Section", "Image", "Analyser", "Listening",
     # Scores

@@ -21,6 +21,7 @@ from collaparte_plugins.followers.midi.follower import MidiFollower
 from collaparte_plugins.followers.tempo_hmm.follower import TempoHmm
 from collaparte_plugins.renderers.backing.renderer import Backing
 from collaparte_plugins.renderers.midi import Midi
+from collaparte_plugins.renderers.sampler.renderer import Sampler
 from collaparte_plugins.renderers.synth.renderer import Synth
 from collaparte_plugins.renderers.voice.renderer import Psola
 from collaparte_plugins.timing.coupled.model import Coupled
@@ -57,6 +58,7 @@ def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
 @hookimpl
 def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
     register(Midi)
+    register(Sampler)
     register(Synth)
     register(Psola)
     register(Backing)

@@ -5,6 +5,7 @@ from numba import njit
 from collaparte import Note, Score, Setup
 
 FERMATA_STRETCH = 1.6  # until a rehearsal says otherwise
+MOVEMENT_PAUSE = 3.0  # seconds, unless the soloist begins the next one
 CUE_TICKS = 150  # for which a cue holds in a follower with a beam
 CUED_START = 0.03  # the chance, on each tick of a cue, of beginning or of leaving a fermata
 DRUM_CHANNEL = 9  # General MIDI's, from 0

@@ -2,10 +2,14 @@
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, get_args
 
+from collaparte.api.plugin import Key
+from collaparte.config.settings import Preferences
 from collaparte.live.audio.driver import Audio, AudioSystem
+from collaparte.score.lead_sheet import Style
 
 
 def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) -> ArgumentParser:
@@ -17,7 +21,9 @@ def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) 
 
 def add_shared_options(parser: ArgumentParser) -> None:
     parser.add_argument("--chain", metavar="NAME|FILE", help="a bundled chain or a TOML file (default: the best one)")
-    parser.add_argument("--solo", metavar="PARTS", help="the parts that people play, by number or name, with commas")
+    parser.add_argument(
+        "--solo", metavar="PARTS", help="the parts that people play, by number or name; 1:top is one line"
+    )
     parser.add_argument("--tempo", metavar="BPM", type=float, help="the expected opening tempo, in quarter notes")
     parser.add_argument(
         "--latency",
@@ -32,18 +38,35 @@ def add_shared_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--sections", metavar="FILE", type=Path, help="a .lab file whose sections become rehearsal marks"
     )
+    add_form_options(parser)
 
 
-def add_recording_options(parser: ArgumentParser) -> None:
+def add_form_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--movement", metavar="N", type=int, help="only this one (default: all, in order)")
+    parser.add_argument("--verses", metavar="N", type=int, help="default: as many as there are words for")
+    parser.add_argument("--cut", metavar="BARS", dest="cuts", help="leave out printed bars, such as 9-16,20")
+
+
+def add_playing_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--soundfont", metavar="FILE", type=Path, help="an .sf2 or .sf3 (default: the best one found)")
+    parser.add_argument(
+        "--key", choices=get_args(Key), help="go with musicians in another key, or hold the written one"
+    )
+    parser.add_argument("--style", choices=get_args(Style), help="play the chord symbols in this pattern")
+    parser.add_argument("--plain", action="store_true", default=None, help="no ornaments, articulation or swing")
     parser.add_argument("--voice", metavar="TAKE", type=Path, help="a recording of the absent part, to sing it with")
     parser.add_argument(
         "--backing", metavar="AUDIO", type=Path, help="a recording of the accompaniment, to play in time"
     )
 
 
+def preferences_of(options: Namespace) -> Preferences:
+    return Preferences(**{field.name: getattr(options, field.name, None) for field in fields(Preferences)})
+
+
 def shared_options(options: Namespace, *, playing: bool = False) -> dict[str, Any]:
     names = ["chain", "solo", "tempo", "profile", "sections", "transpose", *["latency"] * playing]
-    return {
+    return {"preferences": preferences_of(options)} | {
         name: getattr(options, name) for name in names + [n for n in ("voice", "backing") if playing and n in options]
     }
 

@@ -3,26 +3,31 @@
 import inspect as introspection
 import json
 import sys
+import warnings
 from argparse import Namespace
-from itertools import groupby
+from collections.abc import Sequence
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any
 
 from collaparte.api.options import describe_options
-from collaparte.cli.arguments import add_command
+from collaparte.cli.arguments import add_command, add_form_options
 from collaparte.config.registry import KINDS, Registry
+from collaparte.errors import MusicWarning
 from collaparte.formats.files import check_output, read_text, replacing
+from collaparte.score.editing import plain_soloist
 from collaparte.score.loading import load_score
-from collaparte.score.model import Score
+from collaparte.score.model import Bar, Score
 
 _NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
-_MOST_LISTED = 12
+_MOST_LISTED, _MOST_RUNS = 12, 100
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "inspect", inspect)
     parser.add_argument("score", metavar="SCORE", type=Path)
     parser.add_argument("--out", metavar="notes.csv", type=Path, help="also write every note")
+    add_form_options(parser)
     add_command(commands, "plugins", plugins)
     add_command(commands, "devices", devices)
 
@@ -31,12 +36,16 @@ def inspect(options: Namespace) -> None:
     """Show a score's parts, bars and tempo as collaparte reads them."""
     if options.out:
         check_output(options.out, options.score)
-    score = load_score(options.score)
+    score = load_score(options.score, movement=options.movement, verses=options.verses, cuts=options.cuts)
     if options.out:
         rows = [f"{note.part},{note.beat:.10g},{note.duration:.10g},{note.pitch}\n" for note in score.notes]
         with replacing(options.out) as scratch:
             scratch.write_text("part,beat,duration,pitch\n" + "".join(rows), newline="")
     print("\n".join(_summary(score)))
+    if score.unplayed and not (options.movement or options.verses):
+        warnings.warn(
+            f"the repeats and jumps never reach bars {_some(list(score.unplayed))}", MusicWarning, stacklevel=1
+        )
 
 
 def plugins(_: Namespace) -> None:
@@ -70,17 +79,23 @@ def devices(_: Namespace) -> None:
 
 
 def _summary(score: Score) -> list[str]:
-    lines = [score.title, "Parts"]
+    lines, soloist = [score.title, "Parts"], plain_soloist(score)
     for part in score.parts:
         pitches, drums = [note.pitch for note in score.notes_of([part.number])], [d.part for d in score.drums]
         content = (
             f"{len(pitches)} notes, {_name(min(pitches))} to {_name(max(pitches))}" if pitches else "no pitched notes"
         )
+        content = f"the tablature of part {part.doubles}" if part.doubles else content
+        if len(voices := {note.voice for note in score.notes_of([part.number])}) > 1:
+            content += f", in {len(voices)} voices"
+        content += ", the soloist's by default" * (part.number == soloist and len(score.parts) > 1)
         lines.append(f"  {part.number:>2}  {part.name}: {content}{', percussion' * (part.number in drums)}")
-    runs = [[bar for _, bar in run] for _, run in groupby(enumerate(score.bars), lambda i: i[1].printed - i[0])]
-    order = [run[0].label + f"-{run[-1].label}" * (len(run) > 1) for run in runs]
     minutes, seconds = divmod(round(score.seconds_at(score.end)), 60)
-    lines.append(f"Bars: {len(score.bars)}, played as {_some(order)} ({score.end:g} beats, {minutes}:{seconds:02})")
+    lines.append(
+        f"Bars: {len(score.bars)}, played as {_order(score.bars)} ({score.end:g} beats, {minutes}:{seconds:02})"
+    )
+    for movement, end in zip(score.movements, [*(m.beat for m in score.movements[1:]), float("inf")], strict=False):
+        lines.append(f"  Movement {movement.label}: {_order([b for b in score.bars if movement.beat <= b.beat < end])}")
     meters = [next(run) for _, run in groupby(score.bars, lambda bar: bar.meter)]
     lines.append(f"Meter: {_some([f'{bar.meter[0]}/{bar.meter[1]} at bar {bar.label}' for bar in meters])}")
     tempos = [f"{change.tempo:.4g} at bar {score.bar_at(change.beat).label}" for change in score.tempos]
@@ -90,8 +105,27 @@ def _summary(score: Score) -> list[str]:
     if marks := [f"{mark.label} at bar {score.bar_at(mark.beat).label}" for mark in score.marks]:
         lines.append(f"Marks: {_some(list(dict.fromkeys(marks)))}")
     if score.fermatas:
-        lines.append(f"Fermatas in bars: {_some([score.bar_at(fermata.beat).label for fermata in score.fermatas])}")
-    return lines
+        lines.append(
+            f"Fermatas and caesuras in bars: {_some([score.bar_at(fermata.beat).label for fermata in score.fermatas])}"
+        )
+    if score.harmonies:
+        lines.append(f"Chord symbols: {len(score.harmonies)}")
+    lines += ["Actions"] * bool(score.actions)
+    return lines + [
+        f"  bar {score.bar_at(a.beat).label}, beat {score.count_at(a.beat):.4g}: {a}" for a in score.actions
+    ]
+
+
+def _order(bars: Sequence[Bar]) -> str:
+    """A run also ends where the printed numbers start again."""
+
+    def follows(last: Bar, bar: Bar) -> bool:
+        restarts = last.label.isdecimal() and bar.label.isdecimal() and float(bar.label) < float(last.label)
+        return bar.printed == last.printed + 1 and not restarts
+
+    edges = [0, *(i for i in range(1, len(bars)) if not follows(bars[i - 1], bars[i])), len(bars)]
+    runs = [bars[first].label + f"-{bars[stop - 1].label}" * (stop - first > 1) for first, stop in pairwise(edges)]
+    return ", ".join(runs[:_MOST_RUNS]) + ", and so on" * (len(runs) > _MOST_RUNS)
 
 
 def _name(pitch: int) -> str:

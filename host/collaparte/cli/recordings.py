@@ -4,7 +4,13 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from collaparte.cli.arguments import add_command, add_recording_options, add_shared_options, shared_options
+from collaparte.cli.arguments import (
+    add_command,
+    add_playing_options,
+    add_shared_options,
+    preferences_of,
+    shared_options,
+)
 from collaparte.errors import InputError
 from collaparte.formats.files import check_output
 from collaparte.offline import runs
@@ -17,7 +23,7 @@ def add_commands(commands: Any) -> None:
         parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
         parser.add_argument("input", metavar="INPUT", type=Path, help="an audio or MIDI file")
         add_shared_options(parser)
-        add_recording_options(parser)
+        add_playing_options(parser)
         parser.add_argument("--out", metavar=out, type=Path, required=True)
     parser = add_command(commands, "rehearse", rehearse)
     parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
@@ -42,7 +48,9 @@ def rehearse(options: Namespace) -> None:
     if options.profile:
         raise InputError("a profile is learnt from takes alone: give them all, and leave out --profile")
     settings = {name: getattr(options, name) for name in ("chain", "solo", "tempo")}
-    for take in takes.rehearse(options.score, options.takes, options.out, **settings):
+    for take in takes.rehearse(
+        options.score, options.takes, options.out, preferences=preferences_of(options), **settings
+    ):
         print(
             f"{take.path}: " + (f"{take.onsets} onsets followed" if take.used else "left out: it could not be followed")
         )

@@ -17,7 +17,7 @@ import soundfile
 from collaparte.cli.arguments import (
     add_audio_options,
     add_command,
-    add_recording_options,
+    add_playing_options,
     add_shared_options,
     audio_of,
     shared_options,
@@ -47,7 +47,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("config", metavar="CONFIG.toml", nargs="?", help="a chain file, which may name the score")
     parser.add_argument("--score", type=Path, help="a MIDI or MusicXML file")
     add_shared_options(parser)
-    add_recording_options(parser)
+    add_playing_options(parser)
     parser.add_argument(
         "--input", metavar="FILE", type=Path, help="play an audio or MIDI file in place of the musicians"
     )

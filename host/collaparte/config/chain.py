@@ -13,10 +13,13 @@ from collaparte.formats.files import PathLike, read_toml
 
 FORMAT_VERSION = 1
 DEFAULT_CHAINS = {"audio": "auto", "midi": "midi"}
-_PATH_KEYS = ("score", "sections", "profile", "voice", "backing")
+_PATH_KEYS = ("score", "sections", "profile", "voice", "backing", "soundfont")
 _PIECE_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_PATH_KEYS, (str,)), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),
+    "movement": (int,), "verses": (int,), "cuts": (str,), "style": (str,), "key": (str,), "plain": (bool,),
+    "actions": (list,),
 }  # fmt: skip
+_TYPE_WORDS = {str: "text", int: "a number", bool: "true or false", list: "a list of tables"}
 _P = TypeVar("_P", bound=Plugin, covariant=True)
 
 
@@ -92,7 +95,7 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
         if key not in keys:
             raise InputError(f"{key}: there is no such key. {suggest(key, keys)}")
         if key in _PIECE_KEYS and type(value) not in _PIECE_KEYS[key]:
-            raise InputError(f"{key}: expected {'a number' if float in _PIECE_KEYS[key] else 'text'}, not {value!r}")
+            raise InputError(f"{key}: expected {_TYPE_WORDS[_PIECE_KEYS[key][0]]}, not {value!r}")
     files = table.pop("plugins", [])
     for file in files if isinstance(files, list) else [files]:
         registry.add_file(folder / Path(str(file)).expanduser())

@@ -19,7 +19,7 @@ from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain, load_chain
 from collaparte.config.chain_editing import coupling_of, save_coupling
 from collaparte.config.piano_profile import load_piano
-from collaparte.config.settings import Parts, make_setup
+from collaparte.config.settings import Parts, Preferences, make_setup
 from collaparte.engine.commands import Word, parse_command, text_of
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, PluginError, describe
@@ -92,6 +92,7 @@ class Live:
         sound_check: bool = False,
         await_start: bool = False,
         transpose: int = 0,
+        preferences: Preferences | None = None,
     ) -> None:
         self._file = None if input is None else FileSource(Path(input))
         hears_midi = not self._file.channels if self._file else midi_in is not None
@@ -112,6 +113,7 @@ class Live:
             sections=sections,
             voice=voice,
             backing=backing,
+            preferences=preferences,
             playing=True,
         )
         self._output = None if midi_out is None else OutputCable(midi_out, self._piano)
@@ -208,10 +210,10 @@ class Live:
 
     def load(self, score: Score, solo: Parts | None = None) -> None:
         """Change the piece. If the new one cannot be played, the old one goes on."""
-        bare = replace(self.chain, piece={})
+        bare, asked = replace(self.chain, piece={}), self._asked
         setup = make_setup(score, bare, solo=solo, channels=1, sample_rate=1, playing=True)
         with self._loading:
-            self._load(replace(setup, sound_check=self._asked.sound_check))
+            self._load(replace(setup, sound_check=asked.sound_check, key=asked.key, soundfont=asked.soundfont))
 
     def quit(self) -> None:
         """Make `wait` return. Safe in a signal handler."""

@@ -13,7 +13,7 @@ import soundfile
 from collaparte.api.plugin import InputKind, Setup
 from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain, load_chain, with_renderer_for
-from collaparte.config.settings import Parts, make_setup
+from collaparte.config.settings import Parts, Preferences, make_setup
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.files import PathLike, check_output, replacing
@@ -38,10 +38,11 @@ def follow(
     profile: PathLike | None = None,
     sections: PathLike | None = None,
     transpose: int = 0,
+    preferences: Preferences | None = None,
 ) -> Iterator[Estimate]:
     """Follow an audio or MIDI file through the score. By default all parts are listened for."""
     heard, checked, setup = prepare(
-        score, performance, chain, solo=solo, tempo=tempo, profile=profile, sections=sections
+        score, performance, chain, solo=solo, tempo=tempo, profile=profile, sections=sections, preferences=preferences
     )
     engine = Engine(setup, checked, outputs=())
     results = _advised(engine, (engine.process(block, midi) for block, midi in heard.blocks()), transpose)
@@ -62,6 +63,7 @@ def accompany(
     voice: PathLike | None = None,
     backing: PathLike | None = None,
     transpose: int = 0,
+    preferences: Preferences | None = None,
 ) -> list[MidiEvent]:
     """Play the parts that are not in `solo` along with a file, and return the MIDI messages.
 
@@ -78,7 +80,15 @@ def accompany(
     if path:
         check_output(path, *(Path(f) for f in (score, performance, *files.values()) if f and not isinstance(f, Score)))
     heard, checked, setup = prepare(
-        score, performance, chain, solo=solo, tempo=tempo, latency=latency, playing=True, **files
+        score,
+        performance,
+        chain,
+        solo=solo,
+        tempo=tempo,
+        latency=latency,
+        preferences=preferences,
+        playing=True,
+        **files,
     )
     engine = playing_engine(setup, checked, {wanted}, also={"midi"})
     events: list[MidiEvent] = []

@@ -56,14 +56,19 @@ def _excerpt(name: str, rows: Sequence[Any], span: tuple[float, float], shift: f
     return [*(replace(row, beat=start + shift) for row in lasting), *moved]
 
 
-def one_movement(score: Score, number: int) -> Score:
+def reshaped(score: Score, *, movement: int | None, cuts: str | None) -> Score:
+    score = score if movement is None else _one_movement(score, movement)
+    return _with_cuts(score, cuts) if cuts else score
+
+
+def _one_movement(score: Score, number: int) -> Score:
     edges = [*([mark.beat for mark in score.movements] or [0.0]), float("inf")]
     if not 1 <= number < len(edges):
         raise InputError(f"there is no movement {number}: the score has {len(edges) - 1}")
     return through(score, [bar for bar in score.bars if edges[number - 1] <= bar.beat < edges[number]])
 
 
-def with_cuts(score: Score, cuts: str) -> Score:
+def _with_cuts(score: Score, cuts: str) -> Score:
     """Without some printed bars, such as "9-16,20"."""
     labels = {label for cut in cuts.split(",") for label in score.bar_labels(cut.strip())}
     return through(score, [bar for bar in score.bars if bar.label not in labels])

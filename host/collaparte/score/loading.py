@@ -1,5 +1,6 @@
 """Choosing the reader for a score file."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,7 +8,7 @@ from collaparte.errors import InputError
 from collaparte.formats.files import PathLike, read_bytes, read_whole
 from collaparte.formats.midi import is_midi_file
 from collaparte.score import cache, musescore
-from collaparte.score.editing import one_movement, through, with_cuts
+from collaparte.score.editing import reshaped, through
 from collaparte.score.midi_reader import read_midi_score
 from collaparte.score.model import MOST_HOURS, MOST_NOTES, Score
 from collaparte.score.musicxml.document import MOST_BYTES
@@ -44,8 +45,7 @@ def load_score(
         raise InputError(f"{path} holds no pitched notes, only {'percussion' if score.drums else 'rests or signs'}")
     if verses and not score.notated:
         score = through(score, score.bars * verses)
-    score = score if movement is None else one_movement(score, movement)
-    score = with_cuts(score, cuts) if cuts else score
+    score = reshaped(score, movement=movement, cuts=cuts)
     if len(score.notes) > MOST_NOTES or not score.seconds_at(score.end) <= MOST_HOURS * 3600:
         raise InputError(f"{path} is longer than the limit of {MOST_NOTES:,} notes or {MOST_HOURS} hours")
     return replace(score, source=path.resolve())
@@ -61,13 +61,14 @@ def musicxml_of(path: Path) -> bytes:
     return musescore.as_musicxml(path) if path.suffix.lower() in musescore.SUFFIXES else read_whole(path, MOST_BYTES)
 
 
-def in_first_form(score: Score) -> Score | None:
-    """The same file in the order of play that rehearsal profiles of version 1 know, if that can differ."""
-    if not (score.notated and score.source):
-        return None
-    from collaparte.score.musicxml.reader import read_musicxml
+def other_forms(score: Score) -> Iterator[Score]:
+    """The same file as a rehearsal profile may have known it: whole, and as the first release unfolded it."""
+    if score.source and score.source.exists():
+        yield load_score(score.source, remember=False)
+        if score.notated:
+            from collaparte.score.musicxml.reader import read_musicxml
 
-    return read_musicxml(musicxml_of(score.source), score.title, first_form=True)
+            yield read_musicxml(musicxml_of(score.source), score.title, first_form=True)
 
 
 def _read_musicxml_cached(path: Path, remember: bool, verses: int | None) -> Score:

@@ -19,7 +19,6 @@ _VOICE_NAME = re.compile(
 )
 DEFAULT_TEMPO = 120.0
 TOGETHER = 0.03  # seconds within which notes are one onset
-MOVEMENT_PAUSE = 3.0  # seconds between movements, if the soloist does not begin the next
 MOST_BARS, MOST_NOTES, MOST_HOURS = 100_000, 500_000, 24  # with repeats unfolded
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte import TOGETHER, Note, Score, Setup
-from collaparte_plugins.conventions import FERMATA_STRETCH
+from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE
 
 Records = NDArray[Any]
 DETOURS = 2
@@ -39,6 +39,7 @@ MEMBER = np.dtype(
 )
 
 _GRACE = 0.09
+_BETWEEN_MOVEMENTS = 1.0  # the variance of the log of that pause
 _MOST_SOUNDING = 12
 _BEGINNING = 2  # chords
 _PASSAGE, _NEAR = 6, 3  # chords on each side that are compared, and that count as the present place
@@ -70,6 +71,10 @@ class Chords:
         pitches = [{note.pitch for note in moment.notes} for moment in moments]
         self.table["repeats"][:-1] = [following <= these for these, following in pairwise(pitches)]
         self._free_fermatas(score, 1.0 if setup.rehearsed else FERMATA_STRETCH)
+        for movement in score.movements[1:]:
+            last = self.table[self.at_or_before(movement.beat - 1e-3)]
+            last["seconds"] += MOVEMENT_PAUSE * (not setup.rehearsed)
+            last["freedom"], last["fermata"] = _BETWEEN_MOVEMENTS, True
         self._weigh_landings(score)
         self._link_repeats(score)
         kinds = [hash(frozenset(chord)) for chord in pitches]
@@ -133,7 +138,9 @@ class Chords:
         landing = self.table["landing"]
         landing[:] = 1
         landing[[self.at_or_after(bar.beat) for bar in score.bars]] = 4
-        sections = [mark.beat for mark in score.marks] + [fermata.end for fermata in score.fermatas]
+        sections = [mark.beat for mark in (*score.marks, *score.movements)] + [
+            fermata.end for fermata in score.fermatas
+        ]
         sections += [bar.beat for before, bar in pairwise(score.bars) if bar.printed != before.printed + 1]
         landing[[self.at_or_after(beat) for beat in sections]] = 20
         landing[0] = 60

@@ -8,7 +8,7 @@ from collaparte.api.plugin import Follower, Setup
 from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain
 from collaparte.config.rehearsal_profile import Profile, notes_digest, save_profile
-from collaparte.config.settings import Parts
+from collaparte.config.settings import Parts, Preferences
 from collaparte.engine.core import Engine
 from collaparte.errors import InputError
 from collaparte.formats.files import PathLike, check_output
@@ -37,12 +37,16 @@ def rehearse(
     chain: ChainSource = None,
     solo: Parts | None = None,
     tempo: float | None = None,
+    preferences: Preferences | None = None,
 ) -> list[TakeReport]:
     """Write a profile from audio or MIDI takes, whole or partial. A take that cannot be followed is left out."""
     if not takes:
         raise InputError("give at least one take")
     check_output(Path(out), *map(Path, takes), *([] if isinstance(score, Score) else [Path(score)]))
-    runs = [prepare(score, take, chain, solo=solo, tempo=tempo, profile="", default_solo=1) for take in takes]
+    runs = [
+        prepare(score, take, chain, solo=solo, tempo=tempo, profile="", preferences=preferences, one_soloist=True)
+        for take in takes
+    ]
     reports, heard = [], []
     students: dict[str, Follower] = {}
     for performance, checked, setup in runs:

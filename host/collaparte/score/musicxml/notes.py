@@ -132,6 +132,7 @@ class PartReader:
     def _note(self, note: Element, offset: Fraction, length: Fraction, chord: PrintedNote | None) -> PrintedNote:
         """Cue notes, and drums without a sound, are rests. The notes of a chord share its first one's signs."""
         staff, voice = max(int(note.findtext("staff") or 1), 1), note.findtext("voice") or "1"
+        staff = chord.staff if chord else staff  # one hand plays a chord that is printed across two staves
         signs = {sign.tag: sign for notations in note.iterfind("notations") for sign in notations.iter()}
         fermata = "fermata" in signs or "caesura" in signs or bool(chord and chord.fermata)
         slash = self._slashes or note.findtext("notehead") == "slash"

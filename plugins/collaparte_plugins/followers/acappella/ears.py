@@ -24,6 +24,7 @@ EAR = np.dtype(
         ("steady", "f8"),  # seconds since either
         ("news", "f8"),  # how much this tick's pitch adds to what is known: a held note says the same over and over
         ("peak", "f8"),  # decibels, slowly falling
+        ("vowel", "f8"),  # the same under that peak, quickly falling
         ("agreement", "f8"),  # with the score, lately
         ("trust", "f8"),
         ("pitches", "f8", _TICKS),  # newest first
@@ -33,6 +34,7 @@ EAR = np.dtype(
     align=True,
 )
 _PEAK_FALL = 0.5 * TICK  # decibels
+_VOWEL_FALL = 15 * TICK
 _SILENT, _QUIETEST_PEAK = -200.0, -110.0  # decibels
 _CLEAR, _UNCLEAR, _UNCLEAR_PENALTY = 0.7, 0.5, 30.0  # periodicities; and decibels off a level that has no pitch
 _OVER_THE_ROOM, _OVER_BLEED = (-36.0, -26.0), (-20.0, -12.0)  # decibels under the singer's peak, and the others'
@@ -52,6 +54,9 @@ class Signs(NamedTuple):
     step_span: tuple[float, float] = (0.3, 1.6)  # semitones
     harmony: float = 5.0  # a change of the chroma, for several voices
     harmony_span: tuple[float, float] = (0.02, 0.2)  # 1 − cosine
+    muffling: float = 0.5  # the share that is lost under the last vowel's level, over this span of decibels
+    muffled_span: tuple[float, float] = (2.0, 10.0)
+    memory: float = 0.5  # what is left of a sign after a tick: singers are not quite together
     habit: float = 0.7  # the share of a singer's usual restlessness that is discounted
     fresh: float = 3.0  # nats at which a note counts as new
     news_seconds: float = 0.25
@@ -72,7 +77,8 @@ def listen(
     loudest, most_agreeing, anyone = _SILENT, 1e-3, 0.0
     for channel, ear in enumerate(ears):
         level, clarity = f0[channel, LEVEL], f0[channel, CLARITY]
-        ear["peak"] = max(ear["peak"] - _PEAK_FALL, level if clarity > _CLEAR else _SILENT, _QUIETEST_PEAK)
+        ear["peak"] = max(ear["peak"] - _PEAK_FALL, level if clarity > _CLEAR else _VOWEL_FALL = 15 * TICK
+_SILENT, _QUIETEST_PEAK)
         loudest = max(loudest, min(level - ear["peak"], 0.0) - _UNCLEAR_PENALTY * (clarity < _UNCLEAR))
         most_agreeing = max(most_agreeing, ear["agreement"])
     for channel, ear in enumerate(ears):
@@ -88,7 +94,11 @@ def listen(
             moved = signs.step * ramp(_hear_pitch(ear, f0[channel, PITCH]), signs.step_span[0], signs.step_span[1])
         own = syllable[channel]
         struck = signs.swell * own[SWELL] + signs.dip * own[DIP] + signs.vowel * own[VOWEL] + signs.hiss * own[HISS]
-        _weigh_signs(ear, moved * ear["voiced"], struck * audible, signs)
+        # A note begins with its vowel, so what is heard through a hummed consonant counts only once that opens.
+        ear["vowel"] = max(ear["vowel"] - _VOWEL_FALL, level)
+        opened = 1 - signs.muffling * ramp(ear["vowel"] - level, signs.muffled_span[0], signs.muffled_span[1])
+        _weigh_signs(ear, opened * moved * ear["voiced"], opened * struck * audible, signs)
+        ear["news"] *= opened
         ear["trust"] = ramp(ear["agreement"] / most_agreeing, _TRUSTED[0], _TRUSTED[1])
         anyone = max(anyone, ear["voiced"])
     return anyone
@@ -97,7 +107,8 @@ def listen(
 @njit(cache=True, nogil=True, fastmath=True)
 def _weigh_signs(ear: np.void, moved: float, struck: float, signs: Signs) -> None:
     ear["restless"] += _RESTLESS_RATE * ear["voiced"] * (min(moved + struck, signs.fresh) - ear["restless"])
-    ear["moved"], ear["struck"] = moved, struck - signs.habit * ear["restless"]
+    ear["moved"] = max(moved, signs.memory * ear["moved"])
+    ear["struck"] = max(struck - signs.habit * ear["restless"], ear["struck"] - (1 - signs.memory) * signs.fresh)
     ear["steady"] = 0.0 if ear["moved"] + ear["struck"] > signs.fresh else ear["steady"] + TICK
     ear["news"] = signs.old_news + (1 - signs.old_news) * math.exp(-ear["steady"] / signs.news_seconds)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from collaparte import MidiEvent, Output, Playhead, Renderer, Samples, Sequencer, Setup, option
 from collaparte_plugins.conventions import DRUM_CHANNEL
 from collaparte_plugins.features.axis import hertz
+from collaparte_plugins.renderers.keyboard import Dampers
 from collaparte_plugins.renderers.reverb import Reverb
 from collaparte_plugins.renderers.synth.timbres import DRUM, PARTIALS, PIANO, timbre_of
 
@@ -62,7 +63,7 @@ class Synth(Renderer):
         self._voices["active"] = False
         self._timbres = [DRUM if channel == DRUM_CHANNEL else PIANO for channel in range(16)]
         self._keys: dict[tuple[int, int], int] = {}  # the voice of each key that is down or held by the pedal
-        self._pedalled: dict[int, set[int]] = {}  # for each channel whose pedal is down, the keys let go since
+        self._dampers = Dampers()
 
     def render(self, playhead: Playhead, output: Output) -> None:
         for event in self._sequencer.advance(playhead):
@@ -74,19 +75,10 @@ class Synth(Renderer):
 
     def _play(self, event: MidiEvent, delay: float, cents: float) -> None:
         channel, number = event.channel, event.data[1]
+        for key in self._dampers.falling(event):
+            self._damp(*key, delay)
         if event.is_note_on:
-            self._damp(channel, number, delay)
-            self._pedalled.get(channel, set()).discard(number)
             self._start(channel, number, event.data[2], delay, cents)
-        elif event.is_note_off and channel in self._pedalled:
-            self._pedalled[channel].add(number)
-        elif event.is_note_off:
-            self._damp(channel, number, delay)
-        elif event.is_pedal and event.data[2] >= 64:
-            self._pedalled.setdefault(channel, set())
-        elif event.is_pedal:
-            for pitch in self._pedalled.pop(channel, ()):
-                self._damp(channel, pitch, delay)
         elif event.data[0] - channel == _PROGRAM_CHANGE:
             self._timbres[channel] = timbre_of(number)
 

@@ -1,6 +1,7 @@
 """How the accompaniment's own motion is drawn toward the soloist's (Maezawa §5.2, §5.3 and §6.2)."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -42,9 +43,13 @@ class Couplings:
         return self._chosen(place) != 0
 
     def _chosen(self, place: float) -> float | None:
-        if not self.chosen.by_bar:
+        """A bar's own outranks the whole piece's, and that the score's <sync>."""
+        if not (self.chosen.by_bar or self._score.couplings):
             return self.chosen.everywhere
-        return self.chosen.in_bar(self._score.bar_at(self._timeline.beat_of(place)).label)
+        beat = self._timeline.beat_of(place)
+        chosen = self.chosen.in_bar(self._score.bar_at(beat).label)
+        written = bisect_right(self._score.couplings, beat + 1e-9, key=lambda setting: setting.beat)
+        return self._score.couplings[written - 1].value if chosen is None and written else chosen
 
 
 class TempoKeeper:

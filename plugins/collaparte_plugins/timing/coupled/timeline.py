@@ -5,9 +5,10 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from collaparte import TOGETHER, Setup
-from collaparte_plugins.conventions import FERMATA_STRETCH
+from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE
 
 _LONG_REST = 1.5  # seconds of rest after which the soloist's next note is an entry
+_PAUSE_BEATS = 0.01  # at the end of a movement, in which the pause passes
 _DENSITY_REACH = 2.0  # seconds on each side over which notes are counted
 
 
@@ -18,12 +19,15 @@ class Timeline:
         score = setup.score
         knots = {0.0, score.end, score.end + 1, *(change.beat for change in score.tempos)}
         knots |= {beat for fermata in score.fermatas for beat in (fermata.beat, fermata.end)}
+        knots |= {beat for movement in score.movements[1:] for beat in (movement.beat - _PAUSE_BEATS, movement.beat)}
         self._knot_beats = sorted(knots)
         lengths = np.diff([score.seconds_at(beat) for beat in self._knot_beats])
         for fermata in () if setup.rehearsed else score.fermatas:
             lengths[bisect_left(self._knot_beats, fermata.beat) : bisect_left(self._knot_beats, fermata.end)] *= (
                 FERMATA_STRETCH
             )
+        for movement in () if setup.rehearsed else score.movements[1:]:
+            lengths[bisect_left(self._knot_beats, movement.beat) - 1] += MOVEMENT_PAUSE
         self._knot_places: list[float] = [0.0, *np.cumsum(lengths).tolist()]
 
         self.beats: list[float] = []
@@ -49,6 +53,9 @@ class Timeline:
         ]
         self._own_places = sorted({self.place_of(note.beat) for note in accompaniment})
 
+        for wait in score.waits:
+            if (index := self.first_from(wait.beat)) < len(self.beats):
+                self.awaited[index] = True
         self.fermatas = [(self.place_of(fermata.beat), self.place_of(fermata.end)) for fermata in score.fermatas]
         self.holds: list[float] = []  # the ends of the soloists' fermatas after which the accompaniment goes on first
         for fermata, (_, end) in zip(score.fermatas, self.fermatas, strict=True):

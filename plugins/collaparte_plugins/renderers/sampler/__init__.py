@@ -1,0 +1,1 @@
+"""Sampled instruments, from a SoundFont."""

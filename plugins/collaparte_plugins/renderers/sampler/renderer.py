@@ -1,0 +1,190 @@
+"""The default sound."""
+
+import logging
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from collaparte import InputError, MidiEvent, Output, Playhead, Renderer, Score, Sequencer, Setup, option
+from collaparte_plugins.conventions import DRUM_CHANNEL
+from collaparte_plugins.renderers.keyboard import Dampers
+from collaparte_plugins.renderers.limiter import Limiter
+from collaparte_plugins.renderers.reverb import Reverb
+from collaparte_plugins.renderers.sampler.bank import Bank, Preset
+from collaparte_plugins.renderers.sampler.fonts import installed_fonts
+from collaparte_plugins.renderers.sampler.soundfont import DRUM_BANK, SoundFont
+from collaparte_plugins.renderers.sampler.voices import FREE, RELEASE, VOICE, sound_voices
+
+_VOICES, _SPARE = 96, 12  # with fewer than that free, the faintest is faded out to make room
+_CHOKE = 0.03  # seconds in which it fades, as does a hi-hat that is closed
+_CONTROL, _PROGRAM, _VOLUME, _PAN, _EXPRESSION, _SOFT = 0xB0, 0xC0, 7, 10, 11, 67
+_USUAL = {_VOLUME: 100, _PAN: 64, _EXPRESSION: 127, _SOFT: 0}
+_UNA_CORDA = 0.85  # of the velocity
+_PIZZICATO = 45
+_REACH = 15  # semitones around the written notes that are loaded, for ornaments and transposition
+_CHORD, _CHORD_VELOCITY, _CHORD_LEVEL = (
+    (48, 60, 64, 67),
+    80,
+    0.09,
+)  # a font is scaled to give this piano chord this level
+_GLIDE = 0.3  # of the way to a new volume, each tick
+
+
+@dataclass(frozen=True)
+class SamplerOptions:
+    gain: float = option(0.0, "in decibels", minimum=-60, maximum=20)
+    reverb: float = option(0.2, "how much of the hall is heard", minimum=0, maximum=1)
+    levels: Mapping[str, float] = option({}, "decibels, by a part's number or name", minimum=-60, maximum=20)
+    instruments: Mapping[str, int] = option({}, "General MIDI programs from 1, by part", minimum=1, maximum=128)
+
+
+class _Desk:
+    """The parts that share a level, and their sixteen channels."""
+
+    def __init__(self, sequencer: Sequencer, level: float, first: int) -> None:
+        self.sequencer, self.level, self.first = sequencer, level, first
+
+    def reset(self) -> None:
+        self.sequencer.reset()
+        self.dampers, self.programs = Dampers(), [0] * 16
+        self.controllers = [dict(_USUAL) for _ in range(16)]
+
+    def gains(self, channel: int) -> tuple[float, float]:
+        """General MIDI's curves."""
+        values = self.controllers[channel]
+        gain = self.level * (values[_VOLUME] / _USUAL[_VOLUME] * values[_EXPRESSION] / 127) ** 2 * math.sqrt(2)
+        angle = math.pi / 2 * values[_PAN] / 128
+        return gain * math.cos(angle), gain * math.sin(angle)
+
+
+class Sampler(Renderer):
+    """General MIDI instruments and drums from a SoundFont, in a small hall and in the soloist's tuning."""
+
+    name = "sampler"
+    output = "audio"
+    Options = SamplerOptions
+
+    def __init__(self, setup: Setup, options: SamplerOptions) -> None:
+        super().__init__(setup, options)
+        if not (path := setup.soundfont or next(iter(installed_fonts()), None)):
+            raise InputError("no SoundFont was found: give --soundfont FILE, or use the renderer 'synth'")
+        programs, levels = (_by_part(setup.score, name, getattr(options, name)) for name in ("instruments", "levels"))
+        score = _with_instruments(setup.score, {part: int(program) - 1 for part, program in programs.items()})
+        groups = defaultdict(list)
+        for part in setup.accompaniment:
+            groups[levels.get(part, 0.0), programs.get(part)].append(part)
+        self._desks = [
+            _Desk(Sequencer(score, parts, plain=setup.plain), 10 ** (level / 20), 16 * place)
+            for place, ((level, _), parts) in enumerate(groups.items())
+        ]
+        self._bank = Bank(SoundFont(path), _keys_needed(score, setup.accompaniment), setup.sample_rate)
+        self._voices, self._reverb = np.zeros(_VOICES, VOICE), Reverb(setup.sample_rate, options.reverb)
+        self._wanted, self._gains = (np.ones((16 * max(len(groups), 1), 2), np.float32) for _ in range(2))
+        self._gain = np.float32(10 ** (options.gain / 20) * _CHORD_LEVEL / self._level_of_a_chord())
+        logging.getLogger("collaparte").info("The sound is from %s.", path.name)
+
+    def reset(self) -> None:
+        self._reverb.reset()
+        self._limiter, self._voices["owner"] = Limiter(), FREE
+        for desk in self._desks:
+            desk.reset()
+            self._wanted[desk.first : desk.first + 16] = desk.gains(0)
+        self._gains[:] = self._wanted
+
+    def render(self, playhead: Playhead, output: Output) -> None:
+        for desk in self._desks:
+            for event in desk.sequencer.advance(playhead):
+                self._play(desk, event, event.time - playhead.time, playhead.tuning)
+        self._gains += _GLIDE * (self._wanted - self._gains)
+        audio = np.zeros_like(output.audio)
+        sound_voices(self._voices, self._bank.pool, self._gain * self._gains, self.setup.sample_rate, audio)
+        self._reverb.add_to(audio)
+        self._limiter.apply(audio)
+        output.audio += audio
+
+    def _play(self, desk: _Desk, event: MidiEvent, delay: float, cents: float) -> None:
+        channel, number, row = event.channel, event.data[1], desk.first + event.channel
+        for damped_channel, pitch in desk.dampers.falling(event):
+            if damped_channel != DRUM_CHANNEL:
+                self._release(self._voices["owner"] == 128 * (desk.first + damped_channel) + pitch, delay)
+        if event.is_note_on:
+            preset = DRUM_BANK * (channel == DRUM_CHANNEL), desk.programs[channel]
+            velocity = max(round(event.data[2] * (_UNA_CORDA if desk.controllers[channel][_SOFT] >= 64 else 1)), 1)
+            semitones = (
+                0 if preset[0] else round(cents / 100)
+            )  # a sample that is bent far sounds like another instrument
+            tuning = 0 if preset[0] else cents - 100 * semitones
+            self._start(self._bank.voices(preset, number + semitones, velocity, tuning), row, number, delay)
+        elif event.data[0] - channel == _PROGRAM:
+            desk.programs[channel] = number * (channel != DRUM_CHANNEL)
+        elif event.data[0] - channel == _CONTROL and number in _USUAL:
+            desk.controllers[channel][number] = event.data[2]
+            self._wanted[row] = desk.gains(channel)
+            if not np.any((self._voices["channel"] == row) & (self._voices["owner"] != FREE)):
+                self._gains[row] = self._wanted[row]
+
+    def _start(self, layers: list[dict[str, float]], row: int, pitch: int, delay: float) -> None:
+        voices = self._voices
+        for group in {layer["exclusive"] for layer in layers} - {0}:
+            self._release((voices["exclusive"] == group) & (voices["channel"] == row), delay, _CHOKE)
+        for layer in layers:
+            free = voices["owner"] == FREE
+            loudness = np.where(
+                free, -1, voices["gain"] * (voices["left"] + voices["right"]) + (voices["age"] < _CHOKE)
+            )
+            if free.sum() < _SPARE:
+                staying = np.where(free | (voices["envelope"][:, RELEASE] <= _CHOKE), np.inf, loudness)
+                self._release(np.arange(_VOICES) == staying.argmin(), 0.0, _CHOKE)
+            voice = voices[loudness.argmin()]
+            for name, value in (layer | {"owner": 128 * row + pitch, "channel": row, "age": -delay}).items():
+                voice[name] = value
+
+    def _release(self, which: np.ndarray, delay: float, within: float | None = None) -> None:
+        voices = self._voices
+        if within:  # it fades from where it is now, even if it was fading already
+            which &= voices["owner"] != FREE
+            past = np.maximum(voices["age"] - voices["released_at"], 0) / np.maximum(
+                voices["envelope"][:, RELEASE], 1e-3
+            )
+            voices["released_at"][which] = (voices["age"] + delay * (past == 0) - past * within)[which]
+            voices["envelope"][which, RELEASE] = within
+        else:
+            voices["released_at"][which] = np.minimum(voices["released_at"], voices["age"] + delay)[which]
+
+    def _level_of_a_chord(self) -> float:
+        self._voices["owner"], audio = FREE, np.zeros((self.setup.sample_rate // 2, 2), np.float32)
+        for key in _CHORD:
+            self._start(self._bank.voices((0, 0), key, _CHORD_VELOCITY, 0.0), 0, key, 0.0)
+        sound_voices(self._voices, self._bank.pool, self._gains, self.setup.sample_rate, audio)
+        return max(float(audio.std()), 1e-3)
+
+
+def _by_part(score: Score, name: str, values: Mapping[str, float]) -> dict[int, float]:
+    try:
+        return {part: value for wanted, value in values.items() for part in score.find_parts(wanted)}
+    except InputError as error:
+        raise InputError(f"renderers.{name}: {error}") from None
+
+
+def _with_instruments(score: Score, programs: Mapping[int, int]) -> Score:
+    parts = tuple(replace(part, program=programs.get(part.number, part.program)) for part in score.parts)
+    controls = tuple(c for c in score.controls if c.number is not None or c.part not in programs)
+    return replace(score, parts=parts, controls=controls) if programs else score
+
+
+def _keys_needed(score: Score, parts: tuple[int, ...]) -> dict[Preset, set[int]]:
+    keys: dict[Preset, set[int]] = defaultdict(set, {(0, 0): set(_CHORD)})
+    for part in (score.parts[number - 1] for number in parts):
+        if notes := score.notes_of([part.number]):
+            sharing = {other.number: other.program for other in score.parts if other.instrument == part.instrument}
+            programs = {*sharing.values(), *(c.value for c in score.controls if c.part in sharing and c.number is None)}
+            programs |= {_PIZZICATO for note in notes if "pizzicato" in note.playing.signs}
+            pitches = [note.pitch for note in notes]
+            for program in programs:
+                keys[0, program] |= set(range(max(min(pitches) - _REACH, 0), min(max(pitches) + _REACH + 1, 128)))
+    if drums := {note.pitch for note in score.drums if note.part in parts}:
+        keys[DRUM_BANK, 0] = drums
+    return keys
