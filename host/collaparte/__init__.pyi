@@ -1,5 +1,6 @@
 from .api.analyser import Analyser, Analysis, HeardNote, Image, Listening
 from .api.coupling import Coupling
+from .api.effect import Effect, Graph
 from .api.hooks import hookimpl
 from .api.options import option
 from .api.plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
@@ -32,6 +33,7 @@ __all__ = [  # noqa: RUF022
     "load_score", "Score", "Part", "Note", "Bar", "TempoChange", "Fermata", "Mark", "Pedal",
     # Writing plugins
     "hookimpl", "option", "Setup", "FeatureExtractor", "Follower", "TimingModel", "Renderer", "CueSource",
+    "Effect", "Graph",
     "Tick", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
     "Coupling", "read_audio", "steepest_rise", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK",
 ]  # fmt: skip

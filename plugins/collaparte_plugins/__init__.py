@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from collaparte import Analyser, CueSource, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte import Analyser, CueSource, Effect, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
 from collaparte_plugins.analysers.structure.analyser import Sections
 from collaparte_plugins.analysers.transcription.analyser import Transcriber
 from collaparte_plugins.cues.camera import Camera
 from collaparte_plugins.cues.pedal import PedalCue
+from collaparte_plugins.effects.delay import Delay
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
 from collaparte_plugins.features.mfcc import Mfcc
@@ -20,6 +21,7 @@ from collaparte_plugins.followers.hsmm.follower import Hsmm
 from collaparte_plugins.followers.midi.follower import MidiFollower
 from collaparte_plugins.followers.tempo_hmm.follower import TempoHmm
 from collaparte_plugins.renderers.backing.renderer import Backing
+from collaparte_plugins.renderers.clock import Clock
 from collaparte_plugins.renderers.midi import Midi
 from collaparte_plugins.renderers.sampler.renderer import Sampler
 from collaparte_plugins.renderers.synth.renderer import Synth
@@ -62,6 +64,12 @@ def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
     register(Synth)
     register(Psola)
     register(Backing)
+    register(Clock)
+
+
+@hookimpl
+def register_effects(register: Callable[[type[Effect]], None]) -> None:
+    register(Delay)
 
 
 @hookimpl

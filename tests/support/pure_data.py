@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rig import ROOT, free_port, need, running, wait_for
 
 PATCHES = ROOT / "patches" / "pd"
-OUTLETS = ("notes", "event", "mark", "beat", "bar", "tempo", "confidence", "status")
+OUTLETS = ("notes", "event", "mark", "beat", "bar", "tempo", "confidence", "status", "actions")
 
 
 class Patch:

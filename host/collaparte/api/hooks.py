@@ -6,6 +6,7 @@ from pathlib import Path
 import pluggy
 
 from collaparte.api.analyser import Analyser
+from collaparte.api.effect import Effect
 from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Renderer, TimingModel
 
 API_VERSION = 1
@@ -37,6 +38,11 @@ def register_renderers(register: Callable[[type[Renderer]], None]) -> None:
 @hookspec
 def register_cues(register: Callable[[type[CueSource]], None]) -> None:
     """Call `register` with each cue source class."""
+
+
+@hookspec
+def register_effects(register: Callable[[type[Effect]], None]) -> None:
+    """Call `register` with each effect class."""
 
 
 @hookspec

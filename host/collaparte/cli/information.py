@@ -13,6 +13,7 @@ from typing import Any
 from collaparte.api.options import describe_options
 from collaparte.cli.arguments import add_command, add_form_options
 from collaparte.config.registry import KINDS, Registry
+from collaparte.engine.actions import check_commands
 from collaparte.errors import MusicWarning
 from collaparte.formats.files import check_output, read_text, replacing
 from collaparte.score.editing import plain_soloist
@@ -37,6 +38,7 @@ def inspect(options: Namespace) -> None:
     if options.out:
         check_output(options.out, options.score)
     score = load_score(options.score, movement=options.movement, verses=options.verses, cuts=options.cuts)
+    check_commands(score)
     if options.out:
         rows = [f"{note.part},{note.beat:.10g},{note.duration:.10g},{note.pitch}\n" for note in score.notes]
         with replacing(options.out) as scratch:

@@ -18,7 +18,10 @@ from collaparte.offline.rehearsal import takes
 
 
 def add_commands(commands: Any) -> None:
-    for name, handler, out in (("follow", follow, "trace.csv"), ("accompany", accompany, "played.mid|played.wav")):
+    for name, handler, out in (
+        ("follow", follow, "trace.csv"),
+        ("accompany", accompany, "played.mid|played.wav|sent.csv"),
+    ):
         parser = add_command(commands, name, handler)
         parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
         parser.add_argument("input", metavar="INPUT", type=Path, help="an audio or MIDI file")

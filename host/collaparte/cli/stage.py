@@ -58,6 +58,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument(
         "--synth", action=BooleanOptionalAction, help="sound the synthesiser (default: unless there is a --midi-out)"
     )
+    parser.add_argument("--midi-clock", action="store_true", help="also send MIDI clock and song position there")
     parser.add_argument("--piano", metavar="FILE", type=Path, help="the player piano's profile, from `calibrate`")
     parser.add_argument("--record", metavar="TAKE", type=Path, help="keep the input, for `rehearse`")
     parser.add_argument(
@@ -135,7 +136,11 @@ def run(options: Namespace) -> None:
     stay = options.stay or bool(options.osc) or options.console is not None
     # A person has a key or a button to start with. A program, a patch or a pipe expects the introduction at once.
     attended = options.console is not None or (sys.stdin is not None and sys.stdin.isatty() and not options.attached)
-    settings |= {"sound_check": not options.no_sound_check, "await_start": attended and not options.input}
+    settings |= {
+        "midi_clock": options.midi_clock,
+        "sound_check": not options.no_sound_check,
+        "await_start": attended and not options.input,
+    }
     if options.count_in is not None and not 0 <= options.count_in <= MOST_COUNT_IN:
         raise InputError(f"--count-in: expected from 0 to {MOST_COUNT_IN} bars, not {options.count_in}")
     live = Live(options.score, audio=audio, stay=stay, **settings)

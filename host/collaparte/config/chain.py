@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from collaparte.api.effect import Effect
 from collaparte.api.options import build_options
 from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, InputKind, Plugin, Renderer, TimingModel
 from collaparte.config.registry import CHAIN_KINDS, Registry
@@ -40,6 +41,7 @@ class Chain:
     cues: tuple[Stage[CueSource], ...] = ()
     piece: Mapping[str, Any] = field(default_factory=dict)  # the file's score, solo, tempo and so on
     source: str | None = None  # its name or its file's full path
+    effects: tuple[Stage[Effect], ...] = ()
 
     @property
     def input(self) -> InputKind:
@@ -77,6 +79,13 @@ def with_renderer_for(chain: Chain, recording: str) -> Chain:
     return replace(chain, renderers=(*silent, Stage(plugin, plugin.Options())))
 
 
+def with_renderer(chain: Chain, name: str) -> Chain:
+    plugin: Any = Registry().find("renderers", name)
+    if any(stage.plugin is plugin for stage in chain.renderers):
+        return chain
+    return replace(chain, renderers=(*chain.renderers, Stage(plugin, plugin.Options())))
+
+
 def _locate(name: str, folder: Path, registry: Registry) -> Path:
     if name in registry.chains:
         return registry.chains[name]
@@ -106,8 +115,8 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
         table[key] = [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
         if not all(isinstance(entry, Mapping) for entry in table[key]):
             raise InputError(f"{key}: expected a plugin's name, or a table with its `name` and options")
-    if "extends" not in table and CHAIN_KINDS.keys() - {"cues"} <= table.keys():
-        return {"cues": []} | table
+    if "extends" not in table and CHAIN_KINDS.keys() - {"cues", "effects"} <= table.keys():
+        return {"cues": [], "effects": []} | table
     if depth > 8:
         raise InputError("extends: the chains extend each other in a circle")
     follower = registry.plugins["follower"].get(str((table.get("follower") or [{}])[0].get("name")))
@@ -129,6 +138,7 @@ def _build(table: Mapping[str, Any], registry: Registry) -> Chain:
     chain = Chain(
         stages["features"], stages["follower"][0], stages["timing"][0], stages["renderers"], stages["cues"], piece
     )
+    chain = replace(chain, effects=stages["effects"])
     _check_features(chain, registry)
     return chain
 

@@ -14,6 +14,7 @@ import pluggy
 
 from collaparte.api import hooks
 from collaparte.api.analyser import Analyser
+from collaparte.api.effect import Effect
 from collaparte.api.options import describe_options
 from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Plugin, Renderer, TimingModel
 from collaparte.errors import InputError, describe, suggest
@@ -34,6 +35,7 @@ CHAIN_KINDS = {
     "timing": Kind("timing model", "register_timing", TimingModel),
     "renderers": Kind("renderer", "register_renderers", Renderer),
     "cues": Kind("cue source", "register_cues", CueSource),
+    "effects": Kind("effect", "register_effects", Effect),
 }
 KINDS = CHAIN_KINDS | {"analysers": Kind("analyser", "register_analysers", Analyser)}
 

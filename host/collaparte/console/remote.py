@@ -9,8 +9,8 @@ from typing import Any
 from pythonosc.osc_message import OscMessage
 from pythonosc.osc_message_builder import build_msg
 
-from collaparte.engine.commands import Word
 from collaparte.live.osc.publisher import PREFIX
+from collaparte.score.actions import Word
 
 _LAPSE = {"position": 0.3, "state": 1.5, "levels": 1.5, "error": 4.0}  # seconds after which a message no longer holds
 

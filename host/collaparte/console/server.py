@@ -21,7 +21,8 @@ from urllib.parse import parse_qs, urlsplit
 
 from collaparte.console.pages import Piece
 from collaparte.console.remote import Remote
-from collaparte.engine.commands import VERBS, Word
+from collaparte.engine.commands import VERBS
+from collaparte.score.actions import Word
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}

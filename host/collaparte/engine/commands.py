@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from collaparte.errors import InputError, suggest
+from collaparte.score.actions import Word
 from collaparte.score.model import Score
 
-Word = str | int | float
 MOST_TRANSPOSITION = 12  # semitones
 MOST_COUNT_IN = 8  # bars
 

@@ -11,12 +11,15 @@ from collaparte.api.coupling import Coupling
 from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage
-from collaparte.engine.commands import Command, Word, parse_command
+from collaparte.engine.actions import Actions, Sent
+from collaparte.engine.commands import Command, parse_command
+from collaparte.engine.effects import Rack
 from collaparte.engine.transport import State, Transport
 from collaparte.errors import InputError, PluginError, describe
 from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
 from collaparte.formats.midi import MidiEvent, Sounding
 from collaparte.formats.samples import Samples
+from collaparte.score.actions import Word
 
 _P = TypeVar("_P", bound=Plugin)
 _NO_SAMPLES = np.zeros((0, HOP), np.float32)
@@ -34,6 +37,7 @@ class Result:
     midi: list[MidiEvent]  # stamped with the times at which they sound
     audio: Samples  # (frames, 2), as long as the block, and sounding `latency` later; no frames without audio output
     playheads: list[Playhead] = field(default_factory=list)
+    actions: list[Sent] = field(default_factory=list)
 
 
 class Engine:
@@ -55,7 +59,10 @@ class Engine:
         self._timing = self._build(chain.timing) if outputs else None
         self._renderers = [self._build(stage) for stage in chain.renderers if stage.plugin.output in outputs]
         self._cues = [self._build(stage) for stage in chain.cues]
-        self._has_audio = any(renderer.output == "audio" for renderer in self._renderers)
+        effects = [self._build(stage) for stage in chain.effects if "audio" in outputs]
+        self._rack = Rack(setup, effects) if effects else None
+        self._actions = Actions(setup.score)
+        self._has_audio = bool(effects) or any(renderer.output == "audio" for renderer in self._renderers)
         self._echo = None
         if setup.loudspeakers and self._has_audio and setup.channels:
             from collaparte.engine.echo.canceller import EchoCanceller
@@ -94,6 +101,9 @@ class Engine:
                 plugin.reset()
             except Exception as error:
                 raise _blame(plugin.name, error) from error
+        self._actions.reset()
+        if self._rack:
+            self._rack.reset()
 
     @property
     def time(self) -> float:
@@ -109,6 +119,7 @@ class Engine:
             and head.beat is not None
             and head.beat >= self.setup.score.end
             and not self._transport.loop
+            and self._actions.done
         )
 
     @property
@@ -163,6 +174,8 @@ class Engine:
         self._commands += [Command("coupling", (value, (bar,))) for bar, value in coupling.by_bar.items()]
 
     def close(self) -> None:
+        if self._rack:
+            self._rack.close()
         for plugin in self._plugins:
             plugin.close()
 
@@ -198,13 +211,13 @@ class Engine:
                     self._hear_event(upcoming.pop(), result)
                 self._ticks += 1
                 hop = self._resampler.hop(self._ticks, self._pending[:filled]) if block.shape[1] else _NO_SAMPLES
-                audio.append(self._tick(time, hop, result))
+                audio.append(self._tick(time, self._pending[:filled], hop, result))
         while upcoming:
             self._hear_event(upcoming.pop(), result)
         if self._has_audio:
             result.audio, self._unplayed = np.split(np.concatenate(audio), [len(block)])
 
-    def _tick(self, time: float, hop: Samples, result: Result) -> Samples:
+    def _tick(self, time: float, heard: Samples, hop: Samples, result: Result) -> Samples:
         frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
         output = Output([], np.zeros((frames, 2), np.float32) if self._has_audio else _NO_AUDIO)
         if self._echo:
@@ -215,7 +228,7 @@ class Engine:
             controls, self._controls = self._controls, []
             self._listen(Tick(time, hop, controls, {}, self._sounded(time)), result)
             if self._timing:
-                self._play(time, output, result)
+                self._play(time, heard, output, result)
         if self._echo:
             self._echo.play(output.audio)
         return output.audio
@@ -273,7 +286,7 @@ class Engine:
                 replace(estimate, beat=None, onset=None, jumped=False) if estimate.tentative else estimate
             )
 
-    def _play(self, time: float, output: Output, result: Result) -> None:
+    def _play(self, time: float, heard: Samples, output: Output, result: Result) -> None:
         assert self._timing
         self._running = self._timing
         self.playhead = self._transport.playhead(time)
@@ -281,11 +294,24 @@ class Engine:
         for renderer in self._renderers:
             self._running = renderer
             renderer.render(self.playhead, output)
+        sent = self._act(self.playhead, output) if self.setup.score.actions else []
+        result.actions += sent
+        if self._rack:
+            self._rack.play(heard, self.playhead, sent, result.estimates[-1].tempo, output.audio)
         self._transport.count_in.render(self.playhead.time, output)
         for event in output.midi:
             self._sounding.add(event)
         result.midi += output.midi
-        self._in_flight += output.midi
+        self._in_flight += (event for event in output.midi if not event.is_system)
+
+    def _act(self, playhead: Playhead, output: Output) -> list[Sent]:
+        sent = self._actions.advance(playhead, self.setup.latency)
+        for action in sent:
+            if event := action.as_midi(self.setup.latency):
+                output.midi.append(event)
+            elif command := action.as_command(self.setup.score):
+                self._commands.append(command)
+        return sent
 
 
 def _blame(name: str, error: Exception) -> PluginError:

@@ -25,7 +25,9 @@ def import_pyo() -> Any:
 class PyoServer:
     """`source` is called by the server, with its input block. What it returns is played in the same block."""
 
-    def __init__(self, sample_rate: int, frames: int, channels: int, source: Callable[[Samples], Samples]) -> None:
+    def __init__(
+        self, sample_rate: int, frames: int, channels: int, source: Callable[[Samples], Samples] | None
+    ) -> None:
         pyo, self.frames, self._channels, self._source = import_pyo(), frames, channels, source
         inputs = max(channels, 1)
         with quiet_libraries():
@@ -38,7 +40,8 @@ class PyoServer:
             self._table = pyo.DataTable(frames, chnls=2)
             self._buffers = [np.asarray(self._table.getBuffer(channel))[:frames] for channel in range(2)]
             self._player = pyo.TableScan(self._table).out()
-            self._server.setCallback(self._on_block)
+            if source:
+                self._server.setCallback(self._on_block)
             self._server.start()
 
     def step(self, block: Samples) -> Samples:
@@ -53,6 +56,7 @@ class PyoServer:
             self._server.shutdown()
 
     def _on_block(self) -> None:
+        assert self._source
         audio = self._source(self._input[:, : self._channels])
         for channel, buffer in enumerate(self._buffers):
             buffer[:] = audio[:, channel] if len(audio) else 0

@@ -12,6 +12,7 @@ from collaparte.formats.files import read_bytes, read_whole, replacing
 
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 SUSTAIN, OTHER_PEDALS = 64, (66, 67)
+_SYSTEM, _STOP = 0xF0, 0xFC
 DRUM_CHANNEL = 9
 MOST_MIDI_BYTES = 4_000_000
 _META, _NEEDED_META = 0xFF, (0x01, 0x03, 0x05, 0x06, 0x2F, 0x51, 0x58)  # texts, the end, tempo and meter
@@ -37,6 +38,11 @@ class MidiEvent(NamedTuple):
         return self.data[0] & 0xF0 == CONTROL and self.data[1] == SUSTAIN
 
     @property
+    def is_system(self) -> bool:
+        """A clock's message, which has no channel."""
+        return self.data[0] >= _SYSTEM
+
+    @property
     def channel(self) -> int:
         return self.data[0] & 0x0F
 
@@ -49,9 +55,13 @@ class Sounding:
         self._used: set[tuple[int, int]] = set()
         self._channels: set[int] = set()
         self._pedals: set[tuple[int, ...]] = set()
+        self._clocking = False
         self._bent: set[int] = set()
 
     def add(self, event: MidiEvent) -> None:
+        if event.is_system:
+            self._clocking = event.data[0] != _STOP
+            return
         self._channels.add(event.channel)
         if event.data[0] & 0xF0 == BEND:
             self._bent.add(event.channel)
@@ -74,7 +84,7 @@ class Sounding:
         events += [MidiEvent(time, (BEND | channel, 0, 64)) for channel in sorted(self._bent)]
         events += [MidiEvent(time, (CONTROL | channel, SUSTAIN, 0)) for channel in sorted(self._channels)]
         self._notes.clear()
-        return events
+        return [MidiEvent(time, (_STOP,))] * self._clocking + events
 
 
 def is_midi_file(path: Path) -> bool:
@@ -161,7 +171,7 @@ def read_performance(path: Path) -> list[MidiEvent]:
 def write_performance(path: Path, events: Iterable[MidiEvent]) -> None:
     track = mido.MidiTrack([mido.MetaMessage("set_tempo", tempo=500_000)])
     last = 0
-    for event in sorted(events, key=lambda event: event.time):
+    for event in sorted((event for event in events if not event.is_system), key=lambda event: event.time):
         tick = max(round(event.time * _TICKS_PER_SECOND), 0)
         track.append(mido.Message.from_bytes(event.data, time=tick - last))
         last = tick

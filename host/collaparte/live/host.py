@@ -16,11 +16,11 @@ import numpy as np
 
 from collaparte.api.plugin import InputKind, Setup
 from collaparte.api.signals import Estimate
-from collaparte.config.chain import Chain, load_chain
+from collaparte.config.chain import Chain, load_chain, with_renderer
 from collaparte.config.chain_editing import coupling_of, save_coupling
 from collaparte.config.piano_profile import load_piano
 from collaparte.config.settings import Parts, Preferences, make_setup
-from collaparte.engine.commands import Word, parse_command, text_of
+from collaparte.engine.commands import parse_command, text_of
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, PluginError, describe
 from collaparte.formats.files import PathLike
@@ -35,6 +35,7 @@ from collaparte.live.sources import FileSource, MidiInbox
 from collaparte.live.take import Take
 from collaparte.offline.advice import Adviser
 from collaparte.offline.runs import STILL_SECONDS, ChainSource, playing_engine
+from collaparte.score.actions import Word
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
@@ -92,11 +93,15 @@ class Live:
         sound_check: bool = False,
         await_start: bool = False,
         transpose: int = 0,
+        midi_clock: bool = False,
         preferences: Preferences | None = None,
     ) -> None:
         self._file = None if input is None else FileSource(Path(input))
         hears_midi = not self._file.channels if self._file else midi_in is not None
         self.chain = chain if isinstance(chain, Chain) else load_chain(chain, input="midi" if hears_midi else "audio")
+        if midi_clock and midi_out is None:
+            raise InputError("MIDI clock needs --midi-out PORT")
+        self.chain = with_renderer(self.chain, "clock") if midi_clock else self.chain
         self._piano = None if piano is None else load_piano(piano)
         if self._piano and midi_out is None:
             raise InputError("a piano profile needs --midi-out PORT")
@@ -117,7 +122,9 @@ class Live:
             playing=True,
         )
         self._output = None if midi_out is None else OutputCable(midi_out, self._piano)
-        self._synth = bool(midi_out is None or setup.voice or setup.backing) if synth is None else synth
+        self._synth = (
+            bool(midi_out is None or setup.voice or setup.backing or self.chain.effects) if synth is None else synth
+        )
         self._stay, self._await_start = stay, await_start
         self._latency = self.chain.piece.get("latency") if latency is None else latency
         self._asked, self._coupling = replace(setup, sound_check=sound_check), coupling_of(self.chain, setup.score)

@@ -14,6 +14,7 @@ from collaparte.api.plugin import InputKind, Setup
 from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain, load_chain, with_renderer_for
 from collaparte.config.settings import Parts, Preferences, make_setup
+from collaparte.engine.actions import Sent
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.files import PathLike, check_output, replacing
@@ -21,6 +22,7 @@ from collaparte.formats.midi import MidiEvent, write_performance
 from collaparte.formats.samples import Samples
 from collaparte.offline.advice import Adviser
 from collaparte.offline.performance import Performance
+from collaparte.score.actions import spelt
 from collaparte.score.model import Score
 
 ChainSource = Chain | PathLike | Mapping[str, Any] | None
@@ -67,12 +69,13 @@ def accompany(
 ) -> list[MidiEvent]:
     """Play the parts that are not in `solo` along with a file, and return the MIDI messages.
 
-    `out` is a .mid, .wav or .flac file for the accompaniment alone, on the input's clock.
+    `out` is a .mid, .wav or .flac file for the accompaniment alone, on the input's clock, or a .csv file for the
+    actions that are sent.
     """
     path = None if out is None else Path(out)
     suffix = path.suffix.lower() if path else ".mid"
-    if suffix not in MIDI_SUFFIXES + AUDIO_SUFFIXES:
-        raise InputError(f"{path}: the output must end in .mid, .wav or .flac")
+    if suffix not in (*MIDI_SUFFIXES, *AUDIO_SUFFIXES, ".csv"):
+        raise InputError(f"{path}: the output must end in .mid, .wav or .flac, or in .csv for the actions")
     wanted: InputKind = "audio" if suffix in AUDIO_SUFFIXES else "midi"
     if (voice or backing) and wanted != "audio":
         raise InputError("a voice or a backing track needs an output that ends in .wav or .flac")
@@ -92,6 +95,7 @@ def accompany(
     )
     engine = playing_engine(setup, checked, {wanted}, also={"midi"})
     events: list[MidiEvent] = []
+    sent: list[Sent] = []
     with ExitStack() as stack:
         sound = None
         if path and wanted == "audio":
@@ -100,9 +104,13 @@ def accompany(
             stack.enter_context(sound).write(np.zeros((round(setup.latency * setup.sample_rate), 2)))
         for result in _advised(engine, play_through(engine, heard.blocks()), transpose):
             events += result.midi
+            sent += result.actions
             if sound:
                 sound.write(result.audio)
-    if path and wanted == "midi":
+    engine.close()
+    if path and suffix == ".csv":
+        _write_actions(path, sent)
+    elif path and wanted == "midi":
         write_performance(path, events)
     return events
 
@@ -136,7 +144,7 @@ def prepare(
 def playing_engine(setup: Setup, chain: Chain, needed: set[InputKind], also: Collection[InputKind] = ()) -> Engine:
     if setup.voice or setup.backing:
         chain = with_renderer_for(chain, "voice" if setup.voice else "backing")
-    for kind in needed - {stage.plugin.output for stage in chain.renderers}:
+    for kind in needed - {stage.plugin.output for stage in chain.renderers} - {"audio" for _ in chain.effects}:
         raise InputError(f"renderers: the chain has none that makes {kind}")
     return Engine(setup, chain, outputs={*needed, *also})
 
@@ -153,6 +161,12 @@ def play_through(engine: Engine, blocks: Iterable[tuple[Samples, list[MidiEvent]
         if engine.playhead and engine.playhead.beat != beat and not engine.finished:
             moved_at, beat = engine.time, engine.playhead.beat
     yield Result([], engine.release(), np.zeros((0, 2), np.float32))
+
+
+def _write_actions(path: Path, sent: Iterable[Sent]) -> None:
+    with replacing(path) as scratch, scratch.open("w", newline="") as file:
+        file.write("time,address,arguments\n")
+        file.writelines(f"{row.time:.4f},{row.address},{' '.join(map(spelt, row.arguments))}\n" for row in sent)
 
 
 def write_trace(path: Path, estimates: Iterable[Estimate]) -> None:

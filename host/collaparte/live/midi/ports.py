@@ -12,7 +12,6 @@ from collaparte.formats.quiet import quiet_libraries
 
 Direction = Literal["input", "output"]
 _SYSTEMS = ("MACOSX_CORE", "WINDOWS_MM", "LINUX_ALSA", "UNIX_JACK")  # RtMidi does not fall back from one to the next
-_SYSTEM_MESSAGES = 0xF0
 _RESEND_AFTER = 0.06  # seconds
 
 
@@ -47,7 +46,7 @@ class Client:
 
     def open(self, name: str, receive: Callable[[tuple[int, ...]], None] | None) -> None:
         def on_message(data: Sequence[int]) -> None:
-            if receive and data and data[0] < _SYSTEM_MESSAGES:
+            if receive and data and not MidiEvent(0.0, tuple(data)).is_system:
                 receive(tuple(data))
 
         self._client.open_port(self.names().index(name))

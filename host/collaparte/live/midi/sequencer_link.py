@@ -50,7 +50,11 @@ class SequencerLink:
     def forward(self, result: Result, clock_offset: float) -> None:
         """`clock_offset` turns a time of sounding into the performance counter's. This never blocks."""
         for event in result.midi:
-            self._sent.add(MidiEvent(0.0, (event.data[0] & 0xF0, *event.data[1:])) if self._is_piano else event)
+            self._sent.add(
+                MidiEvent(0.0, (event.data[0] & 0xF0, *event.data[1:]))
+                if self._is_piano and not event.is_system
+                else event
+            )
             self._send("/midi", [event.time + clock_offset], event.data)
         for estimate in result.estimates:
             if estimate.beat is not None:

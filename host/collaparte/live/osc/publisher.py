@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 from pythonosc.osc_message_builder import OscMessageBuilder
 
 from collaparte.api.signals import Estimate
-from collaparte.engine.commands import Word
+from collaparte.engine.actions import Sent
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError
+from collaparte.score.actions import COMMAND_PREFIX, MIDI_PREFIX, Word
 from collaparte.score.model import Score
 
 Address = tuple[str, int]
@@ -40,6 +41,8 @@ class Publisher:
         self._clients: dict[Address, _Client] = {}
         self._reported_at = self._stated_at = 0.0
         self._event = self._marks_passed = 0
+        self._states: dict[tuple[Word, ...], Sent] = {}  # the last value of each of the score's addresses
+        self._score: Score | None = None
 
     def subscribe(self, sender: Address, reply_to: Address, score: Score) -> None:
         now = time.perf_counter()
@@ -49,6 +52,8 @@ class Publisher:
         features = clients[sender].features if sender in clients else frozenset()
         self._clients = clients | {sender: _Client(reply_to, now + LEASE, features)}
         self.reply(sender, "hello", PROTOCOL_VERSION, score.title)
+        for action in list(self._states.values()) if sender not in clients and score is self._score else ():
+            self.reply(sender, "action", action.address, *action.arguments)
 
     def unsubscribe(self, sender: Address) -> None:
         self._clients = {address: client for address, client in self._clients.items() if address != sender}
@@ -70,6 +75,13 @@ class Publisher:
                 self._send(packet, client.reply_to)
 
     def publish(self, engine: Engine, result: Result) -> None:
+        if engine.setup.score is not self._score:
+            self._score, self._states = engine.setup.score, {}
+        for action in result.actions:
+            if not action.address.startswith((MIDI_PREFIX, COMMAND_PREFIX)):
+                self.broadcast("action", action.address, *action.arguments)
+                if not action.once:
+                    self._states[action.subject] = action
         for event in result.midi:
             if event.is_note_on or event.is_note_off:
                 self.broadcast("note", event.data[1], event.data[2] * event.is_note_on, event.channel + 1)

@@ -10,11 +10,12 @@ from typing import Any
 
 from pythonosc.osc_packet import OscPacket
 
-from collaparte.engine.commands import VERBS, Word, text_of
+from collaparte.engine.commands import VERBS, text_of
 from collaparte.errors import InputError, PluginError, suggest
 from collaparte.formats.midi import CONTROL, NOTE_ON, SUSTAIN
 from collaparte.live.host import Live
 from collaparte.live.osc.publisher import PREFIX, Address, Publisher
+from collaparte.score.actions import Word
 
 MOST_MESSAGES_A_SECOND = 2000
 _LARGEST_PACKET = 8192

@@ -26,6 +26,8 @@ class Action:
         self._pedal_moved = -math.inf
 
     def schedule(self, event: MidiEvent) -> list[MidiEvent]:
+        if event.is_system:
+            return [event]
         if event.channel == DRUM_CHANNEL:
             return []
         if event.is_note_on:

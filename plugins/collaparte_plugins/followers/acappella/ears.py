@@ -77,8 +77,7 @@ def listen(
     loudest, most_agreeing, anyone = _SILENT, 1e-3, 0.0
     for channel, ear in enumerate(ears):
         level, clarity = f0[channel, LEVEL], f0[channel, CLARITY]
-        ear["peak"] = max(ear["peak"] - _PEAK_FALL, level if clarity > _CLEAR else _VOWEL_FALL = 15 * TICK
-_SILENT, _QUIETEST_PEAK)
+        ear["peak"] = max(ear["peak"] - _PEAK_FALL, level if clarity > _CLEAR else _SILENT, _QUIETEST_PEAK)
         loudest = max(loudest, min(level - ear["peak"], 0.0) - _UNCLEAR_PENALTY * (clarity < _UNCLEAR))
         most_agreeing = max(most_agreeing, ear["agreement"])
     for channel, ear in enumerate(ears):

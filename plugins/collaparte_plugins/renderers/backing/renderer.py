@@ -65,7 +65,7 @@ class Backing(Renderer):
 
     def render(self, playhead: Playhead, output: Output) -> None:
         frames, beat, per_second = len(output.audio), playhead.beat, max(playhead.tempo, 1.0) / 60
-        index, at = self._index, 0
+        index, at, self._vocoder.ratio = self._index, 0, 2 ** (playhead.transposition / 12)
         if beat is not None:
             index = bisect_right(self._beats, min(beat + per_second * TICK, playhead.limit - 1e-6)) - 1
             at = min(max(round((self._beats[index] - beat) / per_second * self.setup.sample_rate), 0), frames - 1)
@@ -103,7 +103,7 @@ class Backing(Renderer):
     def _read(self, frames: int, playhead: Playhead) -> Samples:
         """At the speed that reaches the next attack just as the playhead does, and never past it."""
         assert self._index is not None
-        speed, rate, following = 1.0, self.setup.sample_rate, self._places[self._index + 1]
+        speed, rate, following = self._vocoder.ratio, self.setup.sample_rate, self._places[self._index + 1]
         if self._age >= _ATTACK and playhead.beat is not None and self._index + 1 < len(self._beats):
             due = (self._beats[self._index + 1] - playhead.beat) * 60 / max(playhead.tempo, 1.0) * rate
             speed = min((following - self._vocoder.centre) / max(due - self._vocoder.lead, 0.02 * rate), 3.0)

@@ -16,6 +16,7 @@ class Vocoder:
         self._window = np.hanning(size + 1)[:-1].astype(np.float32)
         self._synthesis = self._window / np.float32(1.5)
         self._sums = np.zeros((len(sound), size), np.float32)
+        self.ratio = 1.0  # of pitch: each frame is read from the recording at this many samples a step
         self.restart(2 * size)
 
     @property
@@ -29,27 +30,39 @@ class Vocoder:
         self._ready = self._sums[:, :0]
         self._last: np.ndarray | None = None
         for frame in range(1 - _OVERLAP, 0):
-            self._add_frame(place + self._size // 2 + frame * self._hop)
+            self._add_frame(place + self._read_for(self._size // 2 + frame * self._hop))
         self._ready = self._sums[:, :0]
-        self.centre = place + self._size // 2 - self._hop
+        self.centre = place + self._read_for(self._size // 2 - self._hop)
 
     def read(self, frames: int, speed: float, furthest: int) -> Samples:
         """No new frame reaches past `furthest`: there the sound stands still."""
         while self._ready.shape[1] < frames:
-            self.centre = max(min(self.centre + round(speed * self._hop), furthest - self._size // 2), self._size)
+            self.centre = max(
+                min(self.centre + round(speed * self._hop), furthest - self._read_for(self._size // 2)), self._size
+            )
             self._add_frame(self.centre)
         out, self._ready = self._ready[:, :frames], self._ready[:, frames:]
         return out
 
+    def _read_for(self, samples: int) -> int:
+        return round(samples * self.ratio)
+
     def _spectrum(self, centre: int) -> np.ndarray:
-        start = min(max(centre - self._size // 2, 0), self._sound.shape[1] - self._size)
-        return np.fft.rfft(self._sound[:, start : start + self._size] * self._window)
+        span = self._read_for(self._size)
+        start = min(max(centre - span // 2, 0), self._sound.shape[1] - span)
+        frame = self._sound[:, start : start + span]
+        if span != self._size:  # resampled by its spectrum, which also keeps it from aliasing
+            bins = np.fft.rfft(frame * np.hanning(span + 1)[:-1].astype(np.float32)) / self.ratio
+            return np.pad(bins, ((0, 0), (0, self._size)))[:, : self._size // 2 + 1]
+        return np.fft.rfft(frame * self._window)
 
     def _add_frame(self, centre: int) -> None:
         spectrum = self._spectrum(centre)
         if self._last is not None:
             # All channels turn by the same angle, which keeps the stereo image.
-            turn = np.convolve((self._last * self._spectrum(centre - self._hop).conj()).sum(axis=0), _LOBE, "same")
+            turn = np.convolve(
+                (self._last * self._spectrum(centre - self._read_for(self._hop)).conj()).sum(axis=0), _LOBE, "same"
+            )
             spectrum *= (turn + 1e-20) / np.abs(turn + 1e-20)
         self._last = spectrum
         self._sums += np.fft.irfft(spectrum) * self._synthesis

@@ -52,6 +52,7 @@ class Timeline:
             *(n for n in score.drums if n.part in setup.accompaniment),
         ]
         self._own_places = sorted({self.place_of(note.beat) for note in accompaniment})
+        self._duties = sorted({*self._own_places, *(self.place_of(action.beat) for action in score.actions)})
 
         for wait in score.waits:
             if (index := self.first_from(wait.beat)) < len(self.beats):
@@ -76,10 +77,10 @@ class Timeline:
         return bisect_left(self.beats, beat - 1e-6)
 
     def leads_in(self, beat: float) -> bool:
-        """Whether, starting from this beat, the accompaniment has notes to play before the soloists do."""
-        entry, own = self.first_from(beat), bisect_left(self._own_places, self.place_of(beat) - 1e-6)
+        """Whether, starting from this beat, the accompaniment has notes or actions before the soloists do."""
+        entry, own = self.first_from(beat), bisect_left(self._duties, self.place_of(beat) - 1e-6)
         entry_place = self.places[entry] if entry < len(self.places) else np.inf
-        return own < len(self._own_places) and self._own_places[own] < entry_place - TOGETHER
+        return own < len(self._duties) and self._duties[own] < entry_place - TOGETHER
 
     def density_coupling(self, place: float) -> float:
         """γ of Maezawa's eq. 11: the side with more notes leads."""

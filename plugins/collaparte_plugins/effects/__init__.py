@@ -1,0 +1,1 @@
+"""Effects: what else is made of the sound?"""
