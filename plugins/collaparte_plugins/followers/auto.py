@@ -8,16 +8,19 @@ from collaparte_plugins.conventions import is_for_voices
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
 from collaparte_plugins.followers.acappella.follower import Acappella, AcappellaOptions
+from collaparte_plugins.followers.entrance import Proof
 from collaparte_plugins.followers.hsmm.follower import Hsmm, HsmmOptions
 
 _WIDEST_VOICE = 27  # semitones
 _MOST_CHORDS = 0.1  # the share of a singable part's onsets that have several notes
 _MOST_SINGERS = 8
-_MERIT_SECONDS = 1.5  # over which each follower's confidence is averaged
+_MERIT_SECONDS = 3.0  # over which each follower's confidence is averaged
 _CLEARLY_BETTER = 0.25  # in that average
-_BACK_TO_THE_SCORES = 0.02  # the same, for the one that the score suggests
-_HEAD_START = 0.1  # seconds that the score's own choice is given to recognise a first note
+_FAILING, _GOOD_ENOUGH = 0.35, 0.5  # the merits at which the score's own choice loses the lead, and wins it back
+_SINGERS_HEAD_START = 0.35  # a voice takes longer to be sure of
+_HEAD_START = 0.15  # seconds that the score's own choice is given to recognise a first note
 _SETTLED, _SETTLED_AFTER = 0.7, 12.0  # the merit, and for how many seconds, after which the other is let go
+_AGAINST_THE_SCORE = Proof(undisturbed=3, wary=10, elsewhere=14, beyond_doubt=10, fit=0.7)
 _SAME_PLACE = 1.0  # beats
 
 
@@ -37,6 +40,8 @@ class _Singers(Acappella):
 
     def __init__(self, setup: Setup, *, jumps: bool) -> None:
         self._mixes = not (setup.channels == len(setup.solo) and is_for_voices(setup))
+        if not is_for_voices(setup):  # it hears a tune in almost anything, so here it must make a strong case
+            self.proof, self.believes_first_note = _AGAINST_THE_SCORE, False
         setup = replace(setup, channels=1) if self._mixes else setup
         super().__init__(setup, AcappellaOptions(jumps=jumps))
         self._extractors = F0(setup, None), Chroma(setup, None)
@@ -78,7 +83,7 @@ class Auto(Follower):
 
     def reset(self) -> None:
         self._running = list(self._all)  # the leader first
-        self._merits = dict.fromkeys(self._all, 0.0)
+        self._merits = dict.fromkeys(self._all, 0.0) | {self._all[0]: _SETTLED}
         self._behind = self._settled = 0.0
         for follower in self._all:
             follower.reset()
@@ -110,18 +115,22 @@ class Auto(Follower):
             return self._running[0].follow(tick)
         ours, theirs = estimates = [follower.follow(tick) for follower in self._running]
         for follower, estimate in zip(self._running, estimates, strict=True):
-            if ours.sounding or theirs.sounding:
+            if (ours.sounding or theirs.sounding) and (_has_begun(ours) or _has_begun(theirs)):
                 merit = estimate.confidence * (not estimate.tentative)
                 self._merits[follower] += (merit - self._merits[follower]) * TICK / _MERIT_SECONDS
         leader, rival = (self._merits[follower] for follower in self._running)
         self._behind = self._behind + TICK if _has_begun(theirs) and not _has_begun(ours) else 0.0
-        margin = _CLEARLY_BETTER if self._running[0] is self._all[0] else _BACK_TO_THE_SCORES
-        if self._behind > _HEAD_START or (rival > leader + margin and _has_begun(theirs)):
+        if self._running[0] is self._all[0]:
+            is_beaten = leader < _FAILING and rival > leader + _CLEARLY_BETTER
+        else:
+            is_beaten = rival > _GOOD_ENOUGH or rival > leader
+        patience = _SINGERS_HEAD_START if isinstance(self._running[0], _Singers) else _HEAD_START
+        if self._behind > patience or (is_beaten and _has_begun(theirs)):
             self._running.reverse()
             self._behind = self._settled = 0.0
             theirs.jumped |= _has_begun(ours) and abs((theirs.beat or 0) - (ours.beat or 0)) > _SAME_PLACE
             return theirs
-        self._settled += TICK * (leader > _SETTLED and ours.sounding)
+        self._settled += TICK * (leader > _SETTLED and ours.sounding and _has_begun(ours))
         if self._settled > _SETTLED_AFTER:
             self._running.pop()
         return ours

@@ -54,9 +54,9 @@ class Signs(NamedTuple):
     step_span: tuple[float, float] = (0.3, 1.6)  # semitones
     harmony: float = 5.0  # a change of the chroma, for several voices
     harmony_span: tuple[float, float] = (0.02, 0.2)  # 1 − cosine
-    muffling: float = 0.5  # the share that is lost under the last vowel's level, over this span of decibels
+    muffling: float = 0.3  # the share that is lost under the last vowel's level, over this span of decibels
     muffled_span: tuple[float, float] = (2.0, 10.0)
-    memory: float = 0.5  # what is left of a sign after a tick: singers are not quite together
+    memory: float = 0.3  # what is left of a sign after a tick: singers are not quite together
     habit: float = 0.7  # the share of a singer's usual restlessness that is discounted
     fresh: float = 3.0  # nats at which a note counts as new
     news_seconds: float = 0.25
@@ -65,7 +65,7 @@ class Signs(NamedTuple):
 
 def reset_ears(ears: Records) -> None:
     ears.fill(0)
-    ears["peak"], ears["agreement"], ears["restless"] = _SILENT, 0.5, 1.0
+    ears["peak"], ears["agreement"], ears["restless"], ears["vowel"] = _SILENT, 0.5, 1.0, _SILENT
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -94,7 +94,7 @@ def listen(
         own = syllable[channel]
         struck = signs.swell * own[SWELL] + signs.dip * own[DIP] + signs.vowel * own[VOWEL] + signs.hiss * own[HISS]
         # A note begins with its vowel, so what is heard through a hummed consonant counts only once that opens.
-        ear["vowel"] = max(ear["vowel"] - _VOWEL_FALL, level)
+        ear["vowel"] = min(max(ear["vowel"] - _VOWEL_FALL, level if ear["voiced"] > 0.5 else _SILENT), 0.0)
         opened = 1 - signs.muffling * ramp(ear["vowel"] - level, signs.muffled_span[0], signs.muffled_span[1])
         _weigh_signs(ear, opened * moved * ear["voiced"], opened * struck * audible, signs)
         ear["news"] *= opened

@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option
-from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between, is_for_voices
+from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
 from collaparte_plugins.features.f0 import LEVEL
 from collaparte_plugins.followers.acappella.ears import Signs, listen, reset_ears
-from collaparte_plugins.followers.acappella.opening import Opening
 from collaparte_plugins.followers.acappella.paths import PATH, keep_those_that_fit, limit_slope, plant_all, review
 from collaparte_plugins.followers.acappella.singers import Singing, new_group
 from collaparte_plugins.followers.beam import WAITING, Moves, branch, new_beam
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, RESUMED_VARIANCE, Rhythm, opening_variance
+from collaparte_plugins.followers.entrance import Entrance, Proof
 from collaparte_plugins.followers.own_sound import OwnVoice
 from collaparte_plugins.followers.reporter import Reporter
 
@@ -26,6 +26,8 @@ _CHROMA_ALONE = 50  # times its usual weight
 _RESTARTS = 100  # places that are offered after a pause
 _NEARBY = (-5, 17)  # chords from the present one that are offered when in doubt
 _SINGING = 0.5  # the chance above which someone is
+_IN_KEY = 0.8  # semitones
+_SUNG, _SUNG_IN_KEY = 0.12, 0.02  # seconds for which a first note's pitch must be steady: speech glides
 _CONSONANT = 0.15  # seconds without a pitch that are not yet a silence
 
 
@@ -60,8 +62,9 @@ class Acappella(Follower):
     needs = ("f0", "syllable", "fine_chroma")
     microphone_per_part = True
     Options = AcappellaOptions
-    singing, signs, judgement, moves = Singing(), Signs(), Judgement(), Moves(repetition=1.0)
+    singing, signs, judgement, moves = Singing(), Signs(), Judgement(), Moves(start=0.003, repetition=1.0)
     phrasing = Rhythm(rubato=0.15, jitter=0.04, drift=0.05, liberty_share=0.03)
+    proof, believes_first_note = Proof(fit=0.7), True
     # People who sing together keep each other in tune and in time, but blur each other's consonants.
     group_singing = Singing(intonation=0.5, near_miss=0.15, retune=0.008)
     group_signs, group_judgement, group_phrasing = Signs(), Judgement(), Rhythm(0.15, 0.04, 0.05, liberty_share=0.03)
@@ -91,7 +94,7 @@ class Acappella(Follower):
         self._own_voice.reset()
         self._ticks = self._key = self._cued_until = 0
         self._pace, self._tuning, self._silence = math.log(self.setup.pace), 0.0, _CONSONANT
-        self._start = Opening(any_key=is_for_voices(self.setup))
+        self._entrance = Entrance(self.proof)
         self._wait_at(0, opening_variance(self.setup))
 
     def seek(self, beat: float) -> None:
@@ -99,7 +102,7 @@ class Acappella(Follower):
 
     def cue(self) -> None:
         self._cued_until = self._ticks + CUE_TICKS
-        self._start.cue()
+        self._entrance.cue()
 
     def set_pace(self, pace: float) -> None:
         self._pace = math.log(pace)
@@ -115,9 +118,11 @@ class Acappella(Follower):
         if singing and self.options.jumps and self._silence > self.judgement.pause:
             self._offer_restarts()
         self._silence = 0.0 if singing else self._silence + TICK
-        if self._start.listen(sounding=singing, started=self._reporter.chord != WAITING):
+        if self._entrance.listen(sounding=singing, started=self._reporter.chord != WAITING):
             self._begin_anew()
         decision = self._move_the_hypotheses_on()
+        if self._silence > _CONSONANT and decision.chord != self._reporter.chord:  # no note begins in silence
+            decision = decision._replace(chord=self._reporter.chord, elapsed=-1.0)
         tuning, agreement, fit = review(self._beam, self._paths[0], decision.shift, self._group)
         estimate = self._report(tick, decision, agreement)
         if decision.chord != WAITING:
@@ -125,7 +130,7 @@ class Acappella(Follower):
             if singing and agreement < self.judgement.doubt and self._ticks % self.judgement.doubt_ticks == 0:
                 self._offer_other_keys()
             self._pace, self._tuning = decision.pace, tuning
-        estimate.tuning, estimate.tentative = 100 * (self._tuning - self._key), self._start.tentative
+        estimate.tuning, estimate.tentative = 100 * (self._tuning - self._key), self._entrance.tentative
         return estimate
 
     @property
@@ -154,12 +159,15 @@ class Acappella(Follower):
         return estimate
 
     def _judge_the_start(self, decision: Decision, tuning: float, fit: float) -> None:
-        if not self._start.proved:
-            off_key = min(abs((tuning - key + 6) % 12 - 6) for key in (self._key, self._known_tuning))
-            steady = float(self._group.ears["steady"].max())
-            self._start.hear(
-                decision.chord - self._opening, fit, off_key=off_key, steady=steady, singing=not self._silence
-            )
+        """A singer may take any key, but talk and tuning would fit some key too."""
+        if self._entrance.proved or self._silence:
+            return
+        self._entrance.hear(decision.chord - self._opening, fit)
+        if self.believes_first_note and decision.chord == self._opening and fit > self.proof.fit:
+            in_key = min(abs((tuning - key + 6) % 12 - 6) for key in (self._key, self._known_tuning)) < _IN_KEY
+            steady = max(self._group.ears["steady"].tolist())
+            if steady >= (_SUNG_IN_KEY if in_key else _SUNG) and (in_key or self._entrance.undisturbed):
+                self._entrance.first_note()
 
     def _begin_anew(self) -> None:
         self._pace, self._tuning = math.log(self.setup.pace), self._known_tuning

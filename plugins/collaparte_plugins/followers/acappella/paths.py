@@ -75,7 +75,7 @@ def keep_those_that_fit(beam: Beam, count: int, width: int, paths: Records, grou
     ears, lines, parts, table = group.ears, group.lines, group.parts, group.closeness
     entering = singing.together if lines.shape[1] > 1 else singing.alone / max(len(parts), 1)
     for ear in ears:
-        waiting += singing.f0 * ear["trust"] * ear["news"] * math.log(_TALK * ear["voiced"] + 1 - ear["voiced"])
+        waiting += singing.unbegun * ear["trust"] * math.log(_TALK * ear["voiced"] + 1 - ear["voiced"])
     for i in range(count):
         new = beam.offspring[i]
         paths[1, i] = paths[0, new["origin"]]

@@ -37,6 +37,7 @@ class Singing(NamedTuple):
     f0: float = 0.07
     chroma: float = 0.01
     mixed_chroma: float = 0.4  # with one microphone for all
+    unbegun: float = 0.15  # against the music not having begun, while someone sings
     intonation: float = 0.65  # the spread of a sung pitch
     near_miss: float = 0.27  # the share of time a semitone or two off
     wrong: float = 0.06  # the share of time on any other pitch

@@ -55,6 +55,7 @@ class Evidence(NamedTuple):
     begun: Samples  # (WIDTH,): the chance that each pitch began 30 to 80 ms ago
     peaks: Samples  # (BINS,): the whitened spectrum
     loudest: Samples  # (1,): the spectrum's recent peak, which is kept from tick to tick
+    pitched: Samples  # (1,): the best of `template`
 
 
 class Expectation(NamedTuple):
@@ -70,7 +71,7 @@ class Expectation(NamedTuple):
 
 def new_evidence() -> Evidence:
     return Evidence(
-        *(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1))
+        *(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1))
     )
 
 
@@ -122,6 +123,7 @@ def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence
     evidence.peaks[:] *= kept
     evidence.peaks[:] *= activity
     match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
+    evidence.pitched[0] = evidence.template.max()
     return activity
 
 

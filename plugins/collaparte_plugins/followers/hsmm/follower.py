@@ -14,7 +14,7 @@ from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Mo
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, Rhythm, opening_variance
-from collaparte_plugins.followers.entrance import Entrance
+from collaparte_plugins.followers.entrance import Entrance, Proof
 from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of, sounding_share
 from collaparte_plugins.followers.hsmm.evidence import (
     Evidence,
@@ -50,8 +50,8 @@ class Judgement(NamedTuple):
     sounding: float = 0.5  # the activity above which someone is playing
     trusted_fit: tuple[float, float] = (0.45, 0.8)  # from what wrong music reaches by luck, to full confidence
     good_fit: float = 0.7  # at which an attack speaks for the present tuning
+    pitched: float = 0.3  # the cosine with some pitch above which a sound is more than the noise of the room
     first_note: float = 0.7  # of what sounds, that the opening chord must explain to be believed at once
-    clear_attack: float = 0.5  # the chance from which an attack counts for or against a start
     fit_rate: float = 0.2  # for each clear attack: one wrong note is not yet a wrong place
     first_fit_rate: float = 0.7  # the first attack is all that there is to go by
 
@@ -70,6 +70,7 @@ class Hsmm(Follower):
     name = "hsmm"
     needs = ("spectrum", "notes", "tuning")
     Options = HsmmOptions
+    proof = Proof(wary=5, elsewhere=7, beyond_doubt=5, fit=0.5)
     hearing, rhythm, moves, search, judgement = Hearing(), Rhythm(), Moves(), Search(), Judgement()
 
     def __init__(self, setup: Setup, options: HsmmOptions) -> None:
@@ -92,7 +93,7 @@ class Hsmm(Follower):
 
     def reset(self) -> None:
         self._own_sound.reset()
-        self._entrance = Entrance()
+        self._entrance = Entrance(self.proof)
         self._claimed.fill(0)
         self._evidence.loudest.fill(0)
         self._bins_off = self._good_attacks = self._ticks = self._key = self._shift = self._cued_until = 0
@@ -126,7 +127,8 @@ class Hsmm(Follower):
         self._ticks += 1
         sound = self._hear_the_soloist(tick)
         activity = weigh(sound, self._expected.templates, self.hearing, self._evidence)
-        if self._entrance.listen(sounding=activity > self.judgement.sounding, started=self._reporter.chord != WAITING):
+        pitched = self._evidence.pitched[0] > self.judgement.pitched
+        if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
         self._move_the_hypotheses_on(activity)
         decision = decide(self._beam, self._expected.table, self._reporter.chord, self._verdict, self.rhythm)
@@ -134,6 +136,8 @@ class Hsmm(Follower):
         if is_new_attack(sound.notes, self._ticks, self.judgement.attack, self._claimed):
             self._check_against_the_score()
             self._listen_for_a_jump(tick.time, decision)
+        if pitched and not self._entrance.proved and decision.chord != WAITING:
+            self._judge_the_start(decision)
         return self._report(tick.time, decision, sound, activity)
 
     def _hear_the_soloist(self, tick: Tick) -> Sound:
@@ -149,20 +153,22 @@ class Hsmm(Follower):
             self._beam, count, self.options.beam, activity * self._background, self._expected, self._evidence
         )
 
+    def _judge_the_start(self, decision: Decision) -> None:
+        chord, share = (
+            decision.chord - self._opening,
+            sounding_share(self._evidence, self._expected, decision.chord, decision.shift),
+        )
+        self._entrance.hear(chord, share)
+        is_first = 0 <= chord <= self._expected.table[self._opening]["optional"] and share > self.judgement.first_note
+        if is_first and (decision.shift == self._key or self._entrance.undisturbed):
+            self._entrance.first_note()
+
     def _report(self, time: float, decision: Decision, sound: Sound, activity: float) -> Estimate:
         began = time - decision.elapsed if decision.elapsed >= 0 else None
         estimate = self._reporter.report(time, decision.chord, began, decision.pace, decision.variance)
         estimate.confidence = decision.belief * between(self._fit, self.judgement.trusted_fit)
         estimate.tuning = 100 * ((decision.shift - self._key + 6) % 12 - 6) + self._bins_off * CENTS_PER_BIN
         estimate.sounding = activity > self.judgement.sounding
-        self._from_opening &= not estimate.jumped
-        if (
-            not self._entrance.proved
-            and 0 <= decision.chord - self._opening <= self._expected.table[self._opening]["optional"]
-        ):
-            share = sounding_share(self._evidence, self._expected, decision.chord, decision.shift)
-            if share > self.judgement.first_note and (decision.shift == self._key or self._entrance.undisturbed):
-                self._entrance.first_note()
         estimate.tentative = self._entrance.tentative
         if estimate.beat is not None and self._ticks % _LOUDNESS_EVERY == 0:
             estimate.loudness = loudness_of(
@@ -178,7 +184,7 @@ class Hsmm(Follower):
         self._opening, self._beam.size[0] = opening, 0
         self._locator.reset(opening)
         self._reporter.reset(opening)
-        self._last_attack, self._fit, self._from_opening = -math.inf, 0.0, True
+        self._last_attack, self._fit = -math.inf, 0.0
         settled = self._good_attacks >= _SETTLED_AFTER
         for shift, prior in ({self._shift - self._key: 1.0} if settled else _SHIFT_PRIORS).items():
             plant(self._beam, WAITING, 0, self._key + shift, prior, self._pace, pace_variance)
@@ -200,8 +206,6 @@ class Hsmm(Follower):
         rate = judgement.fit_rate * float(begun.max()) ** 2 if self._fit else judgement.first_fit_rate
         self._fit += (explained - self._fit) * rate
         self._good_attacks += min(explained, self._fit) > judgement.good_fit
-        if begun.max() > judgement.clear_attack:
-            self._entrance.note(fits=explained > judgement.good_fit, from_opening=self._from_opening)
 
     def _listen_for_a_jump(self, time: float, decision: Decision) -> None:
         here = decision.chord if decision.chord != WAITING else self._opening

@@ -16,7 +16,7 @@ from collaparte_plugins.followers.durations import (
     Rhythm,
     opening_variance,
 )
-from collaparte_plugins.followers.entrance import Entrance
+from collaparte_plugins.followers.entrance import Entrance, Proof
 from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.midi.keystrokes import READING, Key, Music, Touch, strike
 from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH, Reporter
@@ -52,7 +52,7 @@ class MidiFollower(Follower):
 
     def reset(self) -> None:
         self._pace, self._key, self._octave = math.log(self.setup.pace), 0, 0
-        self._entrance = Entrance()
+        self._entrance = Entrance(Proof(wary=5, elsewhere=7))
         self._down: set[tuple[int, int]] = set()
         self._pedal = self._ringing = False
         self._wait_at(0, opening_variance(self.setup))
@@ -91,7 +91,6 @@ class MidiFollower(Follower):
         estimate = self._reporter.report(tick.time, self._chord, self._began, self._pace, self._variance)
         estimate.confidence = self._belief * between(self._fit, _TRUSTED_FIT)
         estimate.sounding, estimate.loudness = self._ringing, loudness
-        self._from_opening &= not estimate.jumped
         estimate.tentative = self._entrance.tentative
         return estimate
 
@@ -100,7 +99,6 @@ class MidiFollower(Follower):
         self._readings["pace"], self._readings["variance"], self._readings["chord"] = self._pace, pace_variance, NOWHERE
         self._readings["weight"], self._readings["octave"] = list(_OCTAVES.values()), list(_OCTAVES)
         self._readings["weight"][self._readings["octave"] == self._octave] = 1
-        self._from_opening = True
         self._opening, self._chord, self._began = opening, NOWHERE, 0.0
         self._belief = self._variance = self._fit = 0.0
         self._attack.fill(0)
@@ -121,7 +119,7 @@ class MidiFollower(Follower):
         explained = len(nearby) and pitch in members["pitch"][nearby[0]["first"] : nearby[-1]["stop"]]
         self._fit += (explained - self._fit) * (_FIRST_FIT_RATE if first else _FIT_RATE)
         if self._attack_at is None:
-            self._entrance.note(fits=bool(explained), from_opening=self._from_opening)
+            self._entrance.note(self._chord - self._opening, fits=bool(explained))
         if explained and self._chord - self._opening <= table[self._opening]["optional"]:
             self._entrance.first_note()
         self._attack[min(max(PAD + pitch, 0), WIDTH - 1)] = 1
