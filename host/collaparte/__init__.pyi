@@ -19,14 +19,16 @@ from .live.audio.driver import Audio
 from .live.host import Live
 from .offline.analysers import structure, transcribe
 from .offline.rehearsal.takes import rehearse
+from .offline.review.takes import Review, review
+from .offline.review.verdicts import NoteReview
 from .offline.runs import accompany, follow
 from .score.loading import load_score
 from .score.model import TOGETHER, Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
 
 __all__ = [  # noqa: RUF022
     # Running
-    "accompany", "follow", "rehearse", "Live", "Audio", "Engine", "Result", "load_chain", "Chain", "Registry",
-    "Preferences", "InputError", "MusicWarning", "PluginError",
+    "accompany", "follow", "rehearse", "review", "Review", "NoteReview", "Live", "Audio", "Engine", "Result",
+    "load_chain", "Chain", "Registry", "Preferences", "InputError", "MusicWarning", "PluginError",
     # Recordings
     "transcribe", "structure", "Analysis", "HeardNote", "Section", "Image", "Analyser", "Listening",
     # Scores

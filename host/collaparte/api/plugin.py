@@ -161,6 +161,9 @@ class TimingModel(Plugin):
     def set_coupling(self, coupling: float | None, bars: tuple[str, ...]) -> None:
         """From 0 to 1, or None for the model's own choice; in these printed bars, or everywhere if there are none."""
 
+    def set_waiting(self, always: bool) -> None:
+        """Whether to wait for every note of the soloists', whatever the coupling."""
+
 
 class Renderer(Plugin):
     """What does that sound like?"""

@@ -61,6 +61,7 @@ class Playhead:
     transposition: int = 0  # semitones
     loudness: float = 0.0  # in decibels above the written dynamics
     tuning: float = 0.0  # cents above A = 440 Hz
+    guide: bool = False  # the soloists' own notes are wanted too, softly
 
 
 @dataclass(slots=True)

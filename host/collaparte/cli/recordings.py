@@ -1,6 +1,7 @@
 """The commands that work on recordings."""
 
 from argparse import Namespace
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,11 @@ def add_commands(commands: Any) -> None:
         add_shared_options(parser)
         add_playing_options(parser)
         parser.add_argument("--out", metavar=out, type=Path, required=True)
+    parser = add_command(commands, "review", review)
+    parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
+    parser.add_argument("take", metavar="TAKE", type=Path, help="an audio or MIDI file")
+    add_shared_options(parser)
+    parser.add_argument("--out", metavar="report.html|notes.csv", type=Path, required=True)
     parser = add_command(commands, "rehearse", rehearse)
     parser.add_argument("score", metavar="SCORE", type=Path, help="a MIDI or MusicXML file")
     parser.add_argument("takes", metavar="TAKE", type=Path, nargs="+", help="audio or MIDI files, whole or partial")
@@ -44,6 +50,17 @@ def follow(options: Namespace) -> None:
 def accompany(options: Namespace) -> None:
     """Play the missing parts along with a recording, into a MIDI or audio file."""
     runs.accompany(options.score, options.input, options.out, **shared_options(options, playing=True))
+
+
+def review(options: Namespace) -> None:
+    """Mark the notes of a take that were left out, wrong, out of tune, rushed or late."""
+    from collaparte.offline.review.takes import review
+
+    result = review(options.score, options.take, options.out, **shared_options(options))
+    counts = Counter(note.verdict for note in result.notes)
+    print(", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
+    if result.worst_bars:
+        print(f"Worth practising: bars {', '.join(bar.label for bar in result.worst_bars)}")
 
 
 def rehearse(options: Namespace) -> None:

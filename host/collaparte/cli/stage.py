@@ -29,8 +29,10 @@ from collaparte.formats.samples import Samples
 from collaparte.live.audio.driver import DEFAULT_PORT, Audio
 from collaparte.live.audio.systems import play
 from collaparte.live.host import Live
+from collaparte.offline.performance import Performance
 
 _CLOSING_SECONDS = 15
+_CONSOLE_PORT = 9880
 _SAME_LATENCY = 0.002  # seconds
 _FIRST_START = "The first start compiles the signal processing, which takes a while."
 
@@ -42,6 +44,15 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--seed", type=int, default=0, help="another number gives another rubato")
     parser.add_argument("--no-play", action="store_true", help="only write the files")
     _add_console_options(parser)
+
+    parser = add_command(commands, "console", console)
+    parser.add_argument("--port", type=int, default=_CONSOLE_PORT, help="default: %(default)s")
+    parser.add_argument("--host", metavar="ADDRESS", help="serve it to a tablet from this address, with a token")
+    parser.add_argument("--no-browser", action="store_true", help="only print the address")
+    parser.add_argument(
+        "--input", metavar="FILE", type=Path, help="play an audio or MIDI file in place of the musicians"
+    )
+    parser.add_argument("--audio", choices=("auto", "portaudio", "jack", "none"), default="auto")
 
     parser = add_command(commands, "run", run)
     parser.add_argument("config", metavar="CONFIG.toml", nargs="?", help="a chain file, which may name the score")
@@ -61,6 +72,10 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--midi-clock", action="store_true", help="also send MIDI clock and song position there")
     parser.add_argument("--piano", metavar="FILE", type=Path, help="the player piano's profile, from `calibrate`")
     parser.add_argument("--record", metavar="TAKE", type=Path, help="keep the input, for `rehearse`")
+    parser.add_argument("--record-alone", action="store_true", help="take our own sound out of that take, at 16 kHz")
+    parser.add_argument(
+        "--await-start", action="store_true", help="hold an introduction until `start`, as on a terminal"
+    )
     parser.add_argument(
         "--osc",
         metavar="[HOST:]PORT",
@@ -78,10 +93,20 @@ def add_commands(commands: Any) -> None:
 
 def _add_console_options(parser: ArgumentParser) -> None:
     help = "serve the score and the controls to a browser (default port: %(const)s)"
-    parser.add_argument("--console", metavar="PORT", type=int, nargs="?", const=9880, help=help)
+    parser.add_argument("--console", metavar="PORT", type=int, nargs="?", const=_CONSOLE_PORT, help=help)
     parser.add_argument(
         "--console-host", metavar="ADDRESS", help="serve it to a tablet from this address, with a token"
     )
+
+
+def console(options: Namespace) -> None:
+    """Choose a piece, play it and review it, all in the browser."""
+    from collaparte.console.home import serve
+
+    if options.input:
+        Performance(options.input)  # a bad file is refused now, and not at the first take
+    stand_ins = [f"--audio={options.audio}", *([f"--input={options.input.resolve()}"] if options.input else [])]
+    serve(options.host, options.port, stand_ins, browser=not options.no_browser)
 
 
 def demo(options: Namespace) -> None:
@@ -138,8 +163,9 @@ def run(options: Namespace) -> None:
     attended = options.console is not None or (sys.stdin is not None and sys.stdin.isatty() and not options.attached)
     settings |= {
         "midi_clock": options.midi_clock,
+        "record_alone": options.record_alone,
         "sound_check": not options.no_sound_check,
-        "await_start": attended and not options.input,
+        "await_start": options.await_start or (attended and not options.input),
     }
     if options.count_in is not None and not 0 <= options.count_in <= MOST_COUNT_IN:
         raise InputError(f"--count-in: expected from 0 to {MOST_COUNT_IN} bars, not {options.count_in}")

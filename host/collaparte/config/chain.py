@@ -74,7 +74,14 @@ def with_renderer_for(chain: Chain, recording: str) -> Chain:
     if any(stage.plugin.plays == recording for stage in chain.renderers):
         return chain
     installed: list[Any] = list(Registry().plugins["renderers"].values())
-    plugin = next(plugin for plugin in installed if plugin.plays == recording)
+    return with_sound(chain, next(plugin.name for plugin in installed if plugin.plays == recording))
+
+
+def with_sound(chain: Chain, name: str | None) -> Chain:
+    """With this renderer in place of the chain's own of audio, unless it is one of them."""
+    if name is None or any(stage.plugin.name == name for stage in chain.renderers):
+        return chain
+    plugin: Any = Registry().find("renderers", name)
     silent = (stage for stage in chain.renderers if stage.plugin.output != "audio")
     return replace(chain, renderers=(*silent, Stage(plugin, plugin.Options())))
 

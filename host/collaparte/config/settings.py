@@ -30,6 +30,7 @@ class Preferences:
     style: Style | None = None  # in which chord symbols are played
     plain: bool | None = None  # leave out the accompaniment's ornaments, articulation and swing
     key: Key | None = None  # whether the accompaniment goes with musicians who are in another key
+    sound: str | None = None  # the renderer of audio, in place of the chain's
     soundfont: PathLike | None = None
 
     def over(self, piece: Mapping[str, Any]) -> "Preferences":

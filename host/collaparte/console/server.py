@@ -19,10 +19,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
-from collaparte.console.pages import Piece
 from collaparte.console.remote import Remote
 from collaparte.engine.commands import VERBS
 from collaparte.score.actions import Word
+from collaparte.score.engraving.pages import Piece
 
 _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}

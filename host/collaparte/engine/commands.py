@@ -110,6 +110,9 @@ VERBS = {
     "coupling": Verb("VALUE | auto [BARS]", "From 0, lead, to 1, follow; everywhere or in bars like 9-16.", _coupling),
     "transpose": Verb("SEMITONES", "Play, and listen, in another key.", _semitones),
     "mute": Verb("on | off", "Follow in silence.", _switch),
+    "volume": Verb("DECIBELS", "Play louder or softer.", lambda _, level: (_number(level, -30, 12),)),
+    "guide": Verb("on | off", "Play the soloist's own part too, softly.", _switch),
+    "wait": Verb("on | off", "Wait for each of the soloist's notes, however long it takes.", _switch),
     "panic": Verb("", "Stop, and send a note-off for every note that has been used."),
 }
 

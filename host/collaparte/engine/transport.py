@@ -48,7 +48,7 @@ class Transport:
         self._stand_in: Estimate | None = None  # speaks while the follower waits at a place that it was sent to
         self._alone_at: float | None = None  # the playhead's beat while not listening
         self._jump = self._looping_back = False
-        self._count_bars = 0
+        self._count_bars, self._decibels, self._guides = 0, 0.0, False
         self._counted_at: float | None = None  # when the count-in ends
         self.count_in.cancel()
 
@@ -95,6 +95,7 @@ class Transport:
         head.resting |= self.muted
         head.transposition = self.transposition
         self._choose_the_key(head)
+        head.loudness, head.guide = head.loudness + self._decibels * (not self.held), self._guides
         self._playhead = head
         if self.loop and head.beat is not None:
             head.beat, head.limit = min(head.beat, self.loop[1]), min(head.limit, self.loop[1])
@@ -243,3 +244,13 @@ class Transport:
 
     def _mute(self, on: bool) -> None:
         self.muted = on
+
+    def _volume(self, decibels: float) -> None:
+        self._decibels = decibels
+
+    def _guide(self, on: bool) -> None:
+        self._guides = on
+
+    def _wait(self, on: bool) -> None:
+        if self._timing:
+            self._timing.set_waiting(on)

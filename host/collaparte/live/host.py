@@ -15,8 +15,8 @@ from typing import Self
 import numpy as np
 
 from collaparte.api.plugin import InputKind, Setup
-from collaparte.api.signals import Estimate
-from collaparte.config.chain import Chain, load_chain, with_renderer
+from collaparte.api.signals import Estimate, Tick
+from collaparte.config.chain import Chain, load_chain, with_renderer, with_sound
 from collaparte.config.chain_editing import coupling_of, save_coupling
 from collaparte.config.piano_profile import load_piano
 from collaparte.config.settings import Parts, Preferences, make_setup
@@ -44,7 +44,7 @@ _RING_OUT = 2.0  # seconds after the last note
 _STUCK = 5.0  # seconds in one block
 _OVERRUN_BLOCKS, _OVERRUN = 4, 0.05  # and seconds, both of which a block must take before a plugin is named
 _SWITCH_INTERVAL = 0.0005  # seconds
-_STANDING = ("transpose", "mute", "countin")
+_STANDING = ("transpose", "mute", "countin", "volume", "guide", "wait")
 _POLL = 0.02
 _CLOCK_CREEP, _MOST_JITTER = 5e-5, 0.02  # seconds
 
@@ -67,7 +67,7 @@ class Live:
 
     Our own sound is taken out of a microphone, and the round trip is measured unless `latency` is given. With
     `sound_check`, both are learnt in the first three seconds, and otherwise from the music. With `await_start`, an
-    introduction waits for `start` or a cue.
+    introduction waits for `start` or a cue. With `record_alone`, the take is without our own sound, at 16 kHz.
     """
 
     def __init__(
@@ -95,10 +95,12 @@ class Live:
         transpose: int = 0,
         midi_clock: bool = False,
         preferences: Preferences | None = None,
+        record_alone: bool = False,
     ) -> None:
         self._file = None if input is None else FileSource(Path(input))
         hears_midi = not self._file.channels if self._file else midi_in is not None
         self.chain = chain if isinstance(chain, Chain) else load_chain(chain, input="midi" if hears_midi else "audio")
+        self.chain = with_sound(self.chain, preferences.sound if preferences else None)
         if midi_clock and midi_out is None:
             raise InputError("MIDI clock needs --midi-out PORT")
         self.chain = with_renderer(self.chain, "clock") if midi_clock else self.chain
@@ -133,6 +135,7 @@ class Live:
         self.observers: list[Callable[[Engine, Result], None]] = []  # called on the audio thread
         self.notices: deque[str] = deque(maxlen=100)  # things that the user should be told
         self._engine: Engine | None = None
+        self._take: Take | None = None
         self._failure: Exception | None = None
         self._quit, self._loading = threading.Event(), threading.RLock()
         self._busy_since = self._clock_offset = math.inf
@@ -148,8 +151,8 @@ class Live:
             self._open_audio(audio or Audio(), stack, records=record is not None)
             if transpose:
                 self.command("transpose", transpose)
-            self._take = None if record is None else Take(Path(record), self.driver.sample_rate, self.setup.channels)
-            if self._take:
+            if record is not None:
+                self._take = Take(Path(record), self.setup, alone=record_alone and self.setup.loudspeakers)
                 stack.callback(self._take.close)
             # The audio thread needs the interpreter's lock promptly, and must not pay for a full collection.
             stack.callback(sys.setswitchinterval, sys.getswitchinterval())
@@ -256,6 +259,7 @@ class Live:
             self._file.load(setup.sample_rate)
         self._asked, self._lead, self.setup, self._following = asked, lead, setup, engine.following
         self._microphone, self._adviser = Microphone(setup.channels, setup.sample_rate), Adviser(engine)
+        engine.on_tick = self._on_tick
         self._echoes = EchoFilter(self._piano) if self._piano and self._piano.echoes else None
         self._estimate = Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
         self._moved: tuple[float, float | None] = (0.0, None)
@@ -319,6 +323,11 @@ class Live:
                 observer(engine, Result([], engine.release(), _SILENCE))
             engine.close()
 
+    def _on_tick(self, tick: Tick, estimate: Estimate) -> None:
+        self._adviser.hear(tick, estimate)
+        if self._take and self._take.alone:
+            self._take.add(tick.samples.T, [])
+
     def _on_block(self, block: Samples) -> Samples:
         engine, now = self._engine, time.perf_counter()
         self._busy_since = now
@@ -339,7 +348,7 @@ class Live:
             block, written = self._file.take(len(block), end)
             midi = sorted(midi + written, key=lambda event: event.time)
         block = block[:, : engine.setup.channels]
-        if self._take:
+        if self._take and not self._take.alone:
             self._take.add(block, midi)
         result = engine.process(block, midi)
         # Callbacks come late by varying amounts, so the promptest recent one shows the true offset between the clocks.

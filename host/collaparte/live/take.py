@@ -6,6 +6,8 @@ from pathlib import Path
 
 import soundfile
 
+from collaparte.api.plugin import Setup
+from collaparte.api.signals import ANALYSIS_RATE
 from collaparte.errors import InputError
 from collaparte.formats.files import check_output, replacing
 from collaparte.formats.midi import MidiEvent, write_performance
@@ -18,7 +20,9 @@ _MOST_WAITING = 20_000  # blocks
 class Take:
     """The audio thread calls `add`; another thread calls `flush` and `close`, which do the writing."""
 
-    def __init__(self, path: Path, sample_rate: int, channels: int) -> None:
+    def __init__(self, path: Path, setup: Setup, *, alone: bool) -> None:
+        """`alone` is for what the echo canceller leaves."""
+        self.alone, channels, sample_rate = alone, setup.channels, ANALYSIS_RATE if alone else setup.sample_rate
         suffixes = AUDIO_SUFFIXES if channels else MIDI_SUFFIXES
         if path.suffix.lower() not in suffixes:
             raise InputError(f"{path}: a take of this input must end in {' or '.join(suffixes)}")
@@ -26,7 +30,7 @@ class Take:
         if path.exists():
             raise InputError(f"{path} exists already, and a take cannot be played again: choose another name")
         self._path, self._stack, self._sound = path, ExitStack(), None
-        self.format = sample_rate, channels
+        self.format = setup.sample_rate, channels
         self._waiting: deque[tuple[Samples, list[MidiEvent]]] = deque(maxlen=_MOST_WAITING)
         self._events: list[MidiEvent] = []
         if channels:

@@ -32,15 +32,14 @@ class Adviser:
     """It keeps the last seconds of playing that the follower could not place. `advice` is for another thread."""
 
     def __init__(self, engine: Engine) -> None:
-        self._setup, engine.on_tick = engine.setup, self._hear
-        self._engine = engine
+        self._setup, self._engine = engine.setup, engine
         self._sound = np.zeros((_TICKS, HOP if engine.setup.channels else 128), np.float32)  # samples, or keys down
         self._keys = np.zeros(128, np.float32)
         self._lost = self._sure = 0
         self.found = False
         self._said: str | None = None
 
-    def _hear(self, tick: Tick, estimate: Estimate) -> None:
+    def hear(self, tick: Tick, estimate: Estimate) -> None:
         for event in tick.midi:
             if event.is_note_on or event.is_note_off:
                 self._keys[event.data[1]] = event.is_note_on

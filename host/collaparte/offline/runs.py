@@ -12,7 +12,7 @@ import soundfile
 
 from collaparte.api.plugin import InputKind, Setup
 from collaparte.api.signals import Estimate
-from collaparte.config.chain import Chain, load_chain, with_renderer_for
+from collaparte.config.chain import Chain, load_chain, with_renderer_for, with_sound
 from collaparte.config.settings import Parts, Preferences, make_setup
 from collaparte.engine.actions import Sent
 from collaparte.engine.core import Engine, Result
@@ -93,7 +93,9 @@ def accompany(
         playing=True,
         **files,
     )
-    engine = playing_engine(setup, checked, {wanted}, also={"midi"})
+    engine = playing_engine(
+        setup, with_sound(checked, preferences.sound if preferences else None), {wanted}, also={"midi"}
+    )
     events: list[MidiEvent] = []
     sent: list[Sent] = []
     with ExitStack() as stack:
@@ -119,7 +121,7 @@ def _advised(engine: Engine, results: Iterable[Result], transpose: int) -> Itera
     """The results, and then a warning if the soloist was never found."""
     if transpose:
         engine.command("transpose", transpose)
-    adviser = Adviser(engine)
+    engine.on_tick = (adviser := Adviser(engine)).hear
     for result in results:
         yield result
         if not adviser.found:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +14,7 @@ from collaparte.config.registry import Registry
 from collaparte.engine.core import Engine
 from collaparte.formats.midi import MidiEvent
 from collaparte.formats.samples import Samples
+from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
 _PHRASE_BARS = 4
@@ -86,6 +88,14 @@ def perform(
         )
         player.render(playhead, Output([], audio[tick_end(tick, sample_rate) : tick_end(tick + 1, sample_rate)]))
     return audio
+
+
+def sound_of_midi(path: Path, sample_rate: int) -> Samples:
+    """A MIDI file on its own clock, on the sampled instruments."""
+    score = load_score(path)
+    beats = np.array([*(change.beat for change in score.tempos if 0 < change.beat < score.end), 0.0, score.end])
+    timing = Rubato(np.sort(beats), np.array([score.seconds_at(beat) for beat in np.sort(beats)]))
+    return perform(score, [part.number for part in score.parts], timing, sample_rate=sample_rate, renderer="sampler")
 
 
 def play_in_a_room(

@@ -84,7 +84,7 @@ class Entrance:
         proof = self._proof
         self._right = max(self._right + (1 if fits else -_WRONG_NOTE), _DISPROVED - 1)
         needed = proof.elsewhere if not self._from_opening else proof.undisturbed if self.undisturbed else proof.wary
-        self._believed = self._right >= needed or (self._believed and self._right >= _DISPROVED)
+        self._believed = self._right >= needed or (self._believed and self._right >= _DISPROVED * self.undisturbed)
         self.proved = self._believed and self._right >= proof.beyond_doubt
 
     def _move_to(self, chord: int) -> None:

@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring
 
 from collaparte.errors import InputError
@@ -22,6 +23,17 @@ def parse_document(data: bytes) -> Element:
     if root.tag != "score-partwise":
         raise InputError(f"it is XML, but not a MusicXML score: its root is <{root.tag}>")
     return root
+
+
+def parts_of(root: Element) -> Iterator[tuple[Element, Element]]:
+    """Each <part> with its <score-part>, in the order of the part list."""
+    described = root.findall("part-list/score-part")
+    by_id = {element.get("id"): element for element in described}
+    listed = {name: place for place, name in enumerate(by_id)}
+    for place, part in enumerate(
+        sorted(root.iterfind("part"), key=lambda part: listed.get(part.get("id"), len(listed)))
+    ):
+        yield part, by_id.get(part.get("id"), described[place] if place < len(described) else Element("score-part"))
 
 
 def _parse(data: bytes) -> Element:

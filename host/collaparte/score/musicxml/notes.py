@@ -208,6 +208,12 @@ class PartReader:
         return way * min(max(way * distance, 1), 3)
 
 
+def staves_of(part: Element, bars: list[PrintedBar]) -> int:
+    return max(
+        [1, *(int(e.text or 1) for e in part.iter("staves")), *(note.staff for bar in bars for note in bar.notes)]
+    )
+
+
 def _number_graces(notes: list[PrintedNote], graces: list[list[int]]) -> None:
     """One of several is never an appoggiatura."""
     for count, places in enumerate(reversed(graces), 1):

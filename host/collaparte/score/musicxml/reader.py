@@ -23,13 +23,13 @@ from collaparte.score.model import (
     in_order,
     tempo_changes,
 )
-from collaparte.score.musicxml.document import parse_document
+from collaparte.score.musicxml.document import parse_document, parts_of
 from collaparte.score.musicxml.first_form import first_playing_order
 from collaparte.score.musicxml.form import Signs, movements_of, playing_order
 from collaparte.score.musicxml.instruments import Instrument, Route, Unfolder
 from collaparte.score.musicxml.markings import Kind
 from collaparte.score.musicxml.navigation import read_navigation
-from collaparte.score.musicxml.notes import PartReader, PrintedBar
+from collaparte.score.musicxml.notes import PartReader, PrintedBar, staves_of
 from collaparte.score.musicxml.tempo import Said, tempos_of
 
 _MOST_PRINTED_NOTES, _MOST_PARTS, _MOST_STAVES = 200_000, 500, 32
@@ -129,15 +129,10 @@ def _one_line(text: str | None) -> str:
 
 
 def _instruments(root: Element, signs: list[Signs]) -> Iterator[Instrument]:
-    described = root.findall("part-list/score-part")
-    by_id = {element.get("id"): element for element in described}
-    listed = {name: place for place, name in enumerate(by_id)}
-    parts = sorted(root.iterfind("part"), key=lambda part: listed.get(part.get("id"), len(listed)))
-    for place, part in enumerate(parts):
-        description = by_id.get(part.get("id"), described[place] if place < len(described) else Element("score-part"))
+    for part, description in parts_of(root):
         bars = (reader := PartReader(description)).read(part)
         read_navigation(part, signs)
-        staves = max([1, *(int(e.text or 1) for e in part.iter("staves")), *(n.staff for b in bars for n in b.notes)])
+        staves = staves_of(part, bars)
         if staves > _MOST_STAVES:
             raise ValueError(f"a part has more than {_MOST_STAVES} staves")
         program = min(max(int(description.findtext("midi-instrument/midi-program") or 1) - 1, 0), 127)

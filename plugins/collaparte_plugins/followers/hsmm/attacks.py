@@ -48,11 +48,13 @@ def loudness_of(spectrum: Samples, expected: Expectation, index: int, shift: int
 
 
 @njit(cache=True, nogil=True)
-def sounding_share(evidence: Evidence, expected: Expectation, index: int, shift: int) -> float:
-    """How surely the chord's best note sounds, against the strongest anywhere."""
-    chord, own, most = expected.table[index], 0.0, 1e-9
+def sounding_shares(evidence: Evidence, expected: Expectation, index: int, shift: int) -> tuple[float, float]:
+    """How surely the chord's best note sounds, and its notes on average, against the strongest anywhere."""
+    chord, own, total, most = expected.table[index], 0.0, 0.0, 1e-9
     for note in expected.members[chord["first"] : chord["fresh"]]:
-        own = max(own, evidence.sounding[PAD + note["pitch"] + shift])
+        value = evidence.sounding[PAD + note["pitch"] + shift]
+        own, total = max(own, value), total + value
     for value in evidence.sounding:
         most = max(most, value)
-    return float(own / most * min(2 * most, 1.0))
+    scale = min(2 * most, 1.0) / most
+    return own * scale, total * scale / (chord["fresh"] - chord["first"])

@@ -15,7 +15,7 @@ from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, Rhythm, opening_variance
 from collaparte_plugins.followers.entrance import Entrance, Proof
-from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of, sounding_share
+from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of, sounding_shares
 from collaparte_plugins.followers.hsmm.evidence import (
     Evidence,
     Expectation,
@@ -88,7 +88,7 @@ class Hsmm(Follower):
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
-        sounding_share(self._evidence, self._expected, 0, 0)
+        sounding_shares(self._evidence, self._expected, 0, 0)
         loudness_of(self._evidence.peaks, self._expected, 0, 0, 0)
 
     def reset(self) -> None:
@@ -154,14 +154,12 @@ class Hsmm(Follower):
         )
 
     def _judge_the_start(self, decision: Decision) -> None:
-        chord, share = (
-            decision.chord - self._opening,
-            sounding_share(self._evidence, self._expected, decision.chord, decision.shift),
-        )
-        self._entrance.hear(chord, share)
-        is_first = 0 <= chord <= self._expected.table[self._opening]["optional"] and share > self.judgement.first_note
-        if is_first and (decision.shift == self._key or self._entrance.undisturbed):
-            self._entrance.first_note()
+        best, whole = sounding_shares(self._evidence, self._expected, decision.chord, decision.shift)
+        chord, entrance = decision.chord - self._opening, self._entrance
+        entrance.hear(chord, best if entrance.undisturbed else (best + whole) / 2)
+        share = best if entrance.undisturbed else whole * (decision.shift == self._key)
+        if 0 <= chord <= self._expected.table[self._opening]["optional"] and share > self.judgement.first_note:
+            entrance.first_note()
 
     def _report(self, time: float, decision: Decision, sound: Sound, activity: float) -> Estimate:
         began = time - decision.elapsed if decision.elapsed >= 0 else None

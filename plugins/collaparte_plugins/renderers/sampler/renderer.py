@@ -30,6 +30,7 @@ _CHORD, _CHORD_VELOCITY, _CHORD_LEVEL = (
     80,
     0.09,
 )  # a font is scaled to give this piano chord this level
+_GUIDE_LEVEL = 0.3
 _GLIDE = 0.3  # of the way to a new volume, each tick
 
 
@@ -80,9 +81,11 @@ class Sampler(Renderer):
             _Desk(Sequencer(score, parts, plain=setup.plain), 10 ** (level / 20), 16 * place)
             for place, ((level, _), parts) in enumerate(groups.items())
         ]
-        self._bank = Bank(SoundFont(path), _keys_needed(score, setup.accompaniment), setup.sample_rate)
+        self._guide = _Desk(Sequencer(score, setup.solo, plain=True), _GUIDE_LEVEL, 16 * len(groups))
+        self._desks.append(self._guide)
+        self._bank = Bank(SoundFont(path), _keys_needed(score), setup.sample_rate)
         self._voices, self._reverb = np.zeros(_VOICES, VOICE), Reverb(setup.sample_rate, options.reverb)
-        self._wanted, self._gains = (np.ones((16 * max(len(groups), 1), 2), np.float32) for _ in range(2))
+        self._wanted, self._gains = (np.ones((16 * len(self._desks), 2), np.float32) for _ in range(2))
         self._gain = np.float32(10 ** (options.gain / 20) * _CHORD_LEVEL / self._level_of_a_chord())
         logging.getLogger("collaparte").info("The sound is from %s.", path.name)
 
@@ -96,7 +99,8 @@ class Sampler(Renderer):
 
     def render(self, playhead: Playhead, output: Output) -> None:
         for desk in self._desks:
-            for event in desk.sequencer.advance(playhead):
+            is_silent = desk is self._guide and not playhead.guide
+            for event in desk.sequencer.advance(Playhead(playhead.time, None, 0.0) if is_silent else playhead):
                 self._play(desk, event, event.time - playhead.time, playhead.tuning)
         self._gains += _GLIDE * (self._wanted - self._gains)
         audio = np.zeros_like(output.audio)
@@ -175,9 +179,9 @@ def _with_instruments(score: Score, programs: Mapping[int, int]) -> Score:
     return replace(score, parts=parts, controls=controls) if programs else score
 
 
-def _keys_needed(score: Score, parts: tuple[int, ...]) -> dict[Preset, set[int]]:
+def _keys_needed(score: Score) -> dict[Preset, set[int]]:
     keys: dict[Preset, set[int]] = defaultdict(set, {(0, 0): set(_CHORD)})
-    for part in (score.parts[number - 1] for number in parts):
+    for part in score.parts:
         if notes := score.notes_of([part.number]):
             sharing = {other.number: other.program for other in score.parts if other.instrument == part.instrument}
             programs = {*sharing.values(), *(c.value for c in score.controls if c.part in sharing and c.number is None)}
@@ -185,6 +189,6 @@ def _keys_needed(score: Score, parts: tuple[int, ...]) -> dict[Preset, set[int]]
             pitches = [note.pitch for note in notes]
             for program in programs:
                 keys[0, program] |= set(range(max(min(pitches) - _REACH, 0), min(max(pitches) + _REACH + 1, 128)))
-    if drums := {note.pitch for note in score.drums if note.part in parts}:
+    if drums := {note.pitch for note in score.drums}:
         keys[DRUM_BANK, 0] = drums
     return keys

@@ -80,7 +80,7 @@ class Coupled(TimingModel):
         self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
         self._estimate = Estimate(0.0, None, 0.0, 0.0)
         self._error = _OPENING_ERROR  # the typical miss of the prediction, in seconds
-        self._sounded_at = 0.0
+        self._sounded_at, self._always_waits = 0.0, False
         self.seek(0.0)
         if self.options.introduction:
             self.start()
@@ -123,6 +123,9 @@ class Coupled(TimingModel):
     def set_coupling(self, coupling: float | None, bars: tuple[str, ...]) -> None:
         self._couplings.chosen.set(coupling, bars)
 
+    def set_waiting(self, always: bool) -> None:
+        self._always_waits = always
+
     def hear(self, estimate: Estimate) -> None:
         before, self._estimate = self._estimate, estimate
         if estimate.sounding:
@@ -150,7 +153,7 @@ class Coupled(TimingModel):
         return playhead
 
     def _anticipate_the_soloist(self, time: float, own: Motion, gamma: float) -> _Outlook:
-        listening, coming = self._couplings.listens(own.place), self._coming()
+        listening, coming = self._always_waits or self._couplings.listens(own.place), self._coming()
         if self._soloist.onset is None:
             return _Outlook(own, 0.0, listening)
         steadiness = min(self.manner.steady / self._error, 1.0) ** 2
@@ -160,7 +163,7 @@ class Coupled(TimingModel):
             late = time - self._soloist.due(coming)
             overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
             worth_waiting = late + self.setup.latency < self._patience(gamma, coming) - ahead
-            awaited = self._timeline.awaited[coming] or worth_waiting
+            awaited = self._timeline.awaited[coming] or worth_waiting or self._always_waits
         place, speed = self._soloist.course(time + self.setup.latency - overdue + ahead)
         self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
         return _Outlook(Motion(place, 0.0 if overdue else speed), overdue, awaited)

@@ -1,6 +1,7 @@
 """A piece as the page needs it: lines of music as SVG, and where each bar lies in time.
 
 Each printed bar is a `g.measure` with the id `bar-N`. Its anchors pair an offset in beats with the id of a note there.
+Each row of `notes` is a part, a printed bar, an offset, a written pitch and an id.
 """
 
 import json
@@ -44,7 +45,7 @@ class Piece:
         """In a process of its own, since an engraver may crash on an odd file. Then the piano roll has to do."""
         with suppress(InputError, subprocess.SubprocessError, ValueError):
             if (source := self._score.source) and not is_midi_file(source):
-                command = [sys.executable, "-P", "-m", "collaparte.console.engraving", str(source), str(width)]
+                command = [sys.executable, "-P", "-m", "collaparte.score.engraving.notation", str(source), str(width)]
                 # On Windows, a child that inherits a pipe which another thread is reading never starts.
                 done = subprocess.run(
                     command, stdin=subprocess.DEVNULL, capture_output=True, check=True, timeout=_PATIENCE
@@ -58,6 +59,7 @@ class Piece:
         pitches = range(min(n.pitch for n in score.notes) - 1, max(n.pitch for n in score.notes) + 2)
         marks = {score.bar_at(mark.beat).printed: mark.label for mark in score.marks}
         lines, height, span = [], _HEAD + _KEY_HEIGHT * len(pitches), width / per_line
+        named: list[tuple[int, int, float, int, str]] = []
         for _, group in groupby(enumerate(bars), lambda item: item[0] // per_line):
             line = Element("svg", xmlns="http://www.w3.org/2000/svg", viewBox=f"0 0 {width} {height + 10}")
             for place, bar in group:
@@ -71,8 +73,10 @@ class Piece:
                     kind, top = "solo" if note.part in self._solo else "other", pitches[-1] - note.pitch
                     size = max((end - start) * span - 1, 2), _KEY_HEIGHT
                     _rectangle(measure, kind, left + start * span, _HEAD + _KEY_HEIGHT * top, *size)
+                    measure[-1].set("id", name := f"note-{len(named)}")
+                    named.append((note.part, bar.printed, note.beat - bar.beat, note.pitch, name))
             lines.append(tostring(line, "unicode"))
-        return {"lines": lines, "anchors": {}}
+        return {"lines": lines, "anchors": {}, "notes": named}
 
     def _notes_in(self, bar: Bar) -> list[Note]:
         notes = self._score.notes

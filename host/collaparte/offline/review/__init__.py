@@ -1,0 +1,1 @@
+"""What a take shows: each note's time and pitch, and a report of them."""

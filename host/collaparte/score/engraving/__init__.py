@@ -1,0 +1,1 @@
+"""A score as SVG, for the console and for reviews."""
