@@ -1,6 +1,5 @@
 """The console in real Chromium, against a running host."""
 
-import http.client
 import json
 import os
 import signal
@@ -12,57 +11,15 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
-from selenium import webdriver
 
+from browser import Page, request, url_of
 from collaparte.formats.midi import write_performance
 from music import duet, keystrokes, piece, steady, write_score
-from rig import OscClient, host, need, osc_port, running, wait_for
+from rig import OscClient, host, osc_port, running, wait_for
 from xml_scores import direction, document, note
 
 pytestmark = pytest.mark.live
 QUIET = ("--chain", "midi", "--audio", "none", "--osc", "0", "--console", "0")
-
-
-@pytest.fixture(scope="module")
-def chromium():
-    options = webdriver.ChromeOptions()
-    options.binary_location = need("chromium", "chromium-browser")
-    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--disable-background-networking"
-    for argument in ("--headless=new", "--no-sandbox", "--disable-dev-shm-usage", "--window-size=1280,800", *offline):
-        options.add_argument(argument)
-    with webdriver.Chrome(options, webdriver.ChromeService(need("chromedriver"))) as browser:
-        yield browser
-
-
-class Page:
-    def __init__(self, browser, url):
-        self.browser = browser
-        browser.get_log("browser")
-        browser.get(url)
-        wait_for(lambda: self.all(".target"), 60)
-
-    def all(self, selector):
-        return self.browser.find_elements("css selector", selector)
-
-    def text(self, selector):
-        return self.all(selector)[0].text
-
-    def click(self, selector):
-        self.all(selector)[0].click()
-
-    def slide(self, name, value):
-        script = "e = arguments[0]; e.value = arguments[1]; e.oninput({target: e}); e.onchange?.()"
-        self.browser.execute_script(script, self.all(name)[0], value)
-
-
-def url_of(process):
-    return process.said.partition("Console at ")[2].split()[0]
-
-
-def request(url, method="GET", path="/", body=None, **headers):
-    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=10)
-    connection.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
-    return connection.getresponse()
 
 
 def state(client):

@@ -102,10 +102,11 @@ def _add_console_options(parser: ArgumentParser) -> None:
 def console(options: Namespace) -> None:
     """Choose a piece, play it and review it, all in the browser."""
     from collaparte.console.home import serve
+    from collaparte.console.sitting import StandIns
 
     if options.input:
         Performance(options.input)  # a bad file is refused now, and not at the first take
-    stand_ins = [f"--audio={options.audio}", *([f"--input={options.input.resolve()}"] if options.input else [])]
+    stand_ins = StandIns(options.audio, options.input and options.input.resolve())
     serve(options.host, options.port, stand_ins, browser=not options.no_browser)
 
 

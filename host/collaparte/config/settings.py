@@ -70,7 +70,7 @@ def make_setup(
     if solo is None:
         solo = chain.piece.get("solo", learnt.solo if learnt else None)
     if solo is None:
-        solo = _default_solo(score, playing) if playing or one_soloist else [part.number for part in score.parts]
+        solo = default_solo(score, playing) if playing or one_soloist else [part.number for part in score.parts]
     score, parts = _share_out(score, [solo] if isinstance(solo, int) else solo)
     if playing and score.harmonies and (wishes.style or not _has_accompaniment(score, parts)):
         score = with_chords(score, wishes.style)
@@ -110,7 +110,7 @@ def _has_accompaniment(score: Score, solo: tuple[int, ...]) -> bool:
     return any(note.part not in solo for note in (*score.notes, *score.drums))
 
 
-def _default_solo(score: Score, playing: bool) -> Parts:
+def default_solo(score: Score, playing: bool) -> Parts:
     part = plain_soloist(score)
     is_whole = _has_accompaniment(score, (part,)) or score.harmonies or score.actions
     return f"{part}:top" if playing and not is_whole and has_lines(score, part) else part

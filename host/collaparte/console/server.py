@@ -1,4 +1,4 @@
-"""The console's web server.
+"""The music stand's web server.
 
     GET  /  and its files     GET /piece?width=PIXELS     GET /events (a stream)     POST /command ["name", ...]
 
@@ -17,10 +17,13 @@ from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
 from collaparte.console.remote import Remote
+from collaparte.console.wording import for_a_musician
 from collaparte.engine.commands import VERBS
+from collaparte.errors import InputError
 from collaparte.score.actions import Word
 from collaparte.score.engraving.pages import Piece
 
@@ -28,7 +31,7 @@ _PAGE = Path(__file__).with_name("page")
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
 _FILES = {f"/{path.name}": path for path in _PAGE.iterdir()} | {"/": _PAGE / "index.html"}
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; font-src data:; img-src data:; frame-ancestors 'none'"
-_LONGEST_COMMAND = 1000
+_LONGEST_JSON = 4000  # bytes
 _FRAME = 1 / 30
 _ANYWHERE = ("192.0.2.1", 9)  # reserved for documentation, so only the default route leads there
 
@@ -36,12 +39,26 @@ _ANYWHERE = ("192.0.2.1", 9)  # reserved for documentation, so only the default 
 class Console(ThreadingHTTPServer):
     allow_reuse_address = sys.platform != "win32"  # there it would let two consoles share a port
 
-    def __init__(self, host: str, port: int, remote: Remote, piece: Piece) -> None:
-        super().__init__((host, port), _Handler)
-        self.remote, self.piece = remote, piece
+    remote: Remote | None = None
+    piece: Piece | None = None
+
+    def __init__(self, host: str | None, port: int, handler: type["Handler"]) -> None:
+        host = host or "127.0.0.1"
+        try:
+            super().__init__((host, port), handler)
+        except (OSError, OverflowError) as error:
+            raise InputError(f"cannot listen at {host}:{port}: {error}") from None
         self.token = None if host == "127.0.0.1" else secrets.token_urlsafe(12)
         name = own_address() if host == "0.0.0.0" else host
         self.url = f"http://{name}:{self.server_port}/" + (f"?token={self.token}" if self.token else "")
+
+    def news(self) -> dict[str, Any]:
+        """What the pages are told, many times a second."""
+        piece, remote = self.piece, self.remote
+        if not (piece and remote):
+            return {}
+        news: dict[str, Any] = {"piece": piece.identity, "dials": remote.dials, **remote.snapshot()}
+        return news | {"error": [for_a_musician(text) for text in news.get("error", ())]}
 
 
 def own_address() -> str:
@@ -52,39 +69,69 @@ def own_address() -> str:
     return "127.0.0.1"
 
 
-class _Handler(BaseHTTPRequestHandler):
+class Handler(BaseHTTPRequestHandler):
+    """Every request passes the checks in `do_GET` or `do_POST` before it reaches `get` or `post`."""
+
     server: Console
     timeout = 30
+    posted_types: tuple[str, ...] = ("application/json",)  # no form can send these
 
     def do_GET(self) -> None:
-        path, query = (url := urlsplit(self.path)).path, parse_qs(url.query)
-        if not self._is_allowed(query.get("token", [""])[0]):
-            self._answer(HTTPStatus.FORBIDDEN, b"Open the address that collaparte printed, with its token.")
-        elif path in _FILES:
-            self._answer(HTTPStatus.OK, _FILES[path].read_bytes(), _TYPES[_FILES[path].suffix])
-        elif path == "/piece" and (width := query.get("width", ["1200"])[0][:6]).isdecimal():
-            self._answer(HTTPStatus.OK, json.dumps(self.server.piece.describe(int(width))).encode(), "application/json")
-        elif path == "/events":
-            self._stream()
+        if self._is_allowed(self.parameter("token")):
+            self.get(urlsplit(self.path).path)
         else:
-            self._answer(HTTPStatus.NOT_FOUND)
+            self.answer(HTTPStatus.FORBIDDEN, b"Open the address that collaparte printed, with its token.")
 
     def do_POST(self) -> None:
         origin = f"http://{self.headers['Host']}"
-        is_ours = self.headers.get("Origin", origin) == origin and self.headers["Content-Type"] == "application/json"
-        if not (self._is_allowed() and is_ours and self.path == "/command"):
-            self._answer(HTTPStatus.FORBIDDEN)
+        is_ours = self.headers.get("Origin", origin) == origin and self.headers["Content-Type"] in self.posted_types
+        if self._is_allowed() and is_ours:
+            self.post(urlsplit(self.path).path)
+        else:
+            self.answer(HTTPStatus.FORBIDDEN)
+
+    def get(self, path: str) -> None:
+        width, piece = (self.parameter("width") or "1200")[:6], self.server.piece
+        if path in _FILES:
+            self.answer(HTTPStatus.OK, _FILES[path].read_bytes(), _TYPES[_FILES[path].suffix])
+        elif path == "/piece" and width.isdecimal() and piece:
+            self.answer_json(piece.describe(int(width)))
+        elif path == "/events":
+            self._stream()
+        else:
+            self.answer(HTTPStatus.NOT_FOUND)
+
+    def post(self, path: str) -> None:
+        if path != "/command" or not (remote := self.server.remote):
+            self.answer(HTTPStatus.FORBIDDEN)
             return
         try:
-            size = min(max(int(self.headers["Content-Length"] or 0), 0), _LONGEST_COMMAND)
-            name, *words = json.loads(self.rfile.read(size))
+            name, *words = self.read_json()
             if name not in VERBS or not all(isinstance(word, Word) for word in words):
                 raise ValueError(name)
-            self.server.remote.send(name, *words)
-        except Exception:  # json and python-osc raise many kinds
-            self._answer(HTTPStatus.BAD_REQUEST)
+            remote.send(name, *words)
+        except Exception:  # python-osc raises many kinds
+            self.answer(HTTPStatus.BAD_REQUEST)
         else:
-            self._answer(HTTPStatus.NO_CONTENT)
+            self.answer(HTTPStatus.NO_CONTENT)
+
+    def parameter(self, name: str) -> str:
+        return parse_qs(urlsplit(self.path).query).get(name, [""])[0]
+
+    @property
+    def size(self) -> int:
+        text = self.headers["Content-Length"] or ""
+        return int(text) if text.isdecimal() and len(text) < 20 else 0
+
+    def read_json(self) -> Any:
+        def refuse(constant: str) -> None:
+            raise ValueError(constant)
+
+        try:
+            text = self.rfile.read(min(self.size, _LONGEST_JSON))
+            return json.loads(json.dumps(json.loads(text)), parse_constant=refuse)  # twice, since 1e999 is infinite too
+        except (ValueError, RecursionError):
+            raise InputError("the request is not JSON") from None
 
     def log_message(self, format: str, *args: object) -> None:
         pass
@@ -99,27 +146,30 @@ class _Handler(BaseHTTPRequestHandler):
         shown = [self._cookie.replace(self.server.token, offered), *(self.headers["Cookie"] or "").split("; ")]
         return any(secrets.compare_digest(text.encode(), self._cookie.encode()) for text in shown)
 
-    def _begin(self, status: HTTPStatus, kind: str) -> None:
+    def begin(self, status: HTTPStatus, kind: str, headers: dict[str, str] | None = None) -> None:
         self.send_response(status)
-        self.send_header("Content-Type", f"{kind}; charset=utf-8")
-        self.send_header("Content-Security-Policy", _POLICY)
+        self.send_header("Content-Type", kind if kind.startswith("audio/") else f"{kind}; charset=utf-8")
+        for name, value in ({"Content-Security-Policy": _POLICY} | (headers or {})).items():
+            self.send_header(name, value)
         self.send_header("X-Content-Type-Options", "nosniff")
         self.send_header("Cache-Control", "no-store")
         if self.server.token and status == HTTPStatus.OK:
             self.send_header("Set-Cookie", f"{self._cookie}; HttpOnly; SameSite=Strict")
         self.end_headers()
 
-    def _answer(self, status: HTTPStatus, body: bytes = b"", kind: str = "text/plain") -> None:
+    def answer(self, status: HTTPStatus, body: bytes = b"", kind: str = "text/plain") -> None:
         with suppress(OSError):
-            self._begin(status, kind)
+            self.begin(status, kind)
             self.wfile.write(body)
+
+    def answer_json(self, value: object) -> None:
+        self.answer(HTTPStatus.OK, json.dumps(value).encode(), "application/json")
 
     def _stream(self) -> None:
         with suppress(OSError):
-            self._begin(HTTPStatus.OK, "text/event-stream")
+            self.begin(HTTPStatus.OK, "text/event-stream")
             while True:
-                news = {"piece": self.server.piece.identity, **self.server.remote.snapshot()}
-                self.wfile.write(f"retry: 500\ndata: {json.dumps(news)}\n\n".encode())
+                self.wfile.write(f"retry: 500\ndata: {json.dumps(self.server.news())}\n\n".encode())
                 time.sleep(_FRAME)
 
 
@@ -127,10 +177,11 @@ def main() -> None:
     osc, host, port = pickle.load(sys.stdin.buffer)
     piece = Piece(*pickle.load(sys.stdin.buffer))
     try:
-        console = Console(host or "127.0.0.1", port, Remote(osc), piece)
-    except (OSError, OverflowError) as error:
-        print(f"--console: cannot listen at {host or '127.0.0.1'}:{port}: {error}", flush=True)
+        console = Console(host, port, Handler)
+    except InputError as error:
+        print(f"--console: {error}", flush=True)
         return
+    console.remote, console.piece = Remote(osc), piece
     print(console.url, flush=True)
     threading.Thread(target=console.serve_forever, daemon=True).start()
     with suppress(EOFError):

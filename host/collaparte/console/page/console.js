@@ -1,20 +1,22 @@
 // The controls and the readings. Text from a score only ever goes into textContent.
 
+import { connectDials, showDials } from "./dials.js";
+import { $, tell } from "./requests.js";
 import { plotTempo } from "./review.js";
 import { Stand } from "./stand.js";
 
-const $ = (id) => document.getElementById(id);
 const LONGEST_TAKE = 20000; // points
 const stand = new Stand($("stand"), $("music"), onBar);
 let piece = null;
 let loading = false;
+let home = null; // the piece's key, if a first page led here
+let isFinishing = false;
 let take = [];
 let choosing = null; // the bars picked so far for a loop
 let sending = Promise.resolve();
 
 function command(...words) {
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(words) };
-  const send = () => fetch("command", request).catch(() => {});
+  const send = () => tell("command", words).catch(() => {});
   sending = words[0] === "panic" ? send() : sending.then(send);
 }
 
@@ -25,7 +27,6 @@ async function load() {
     piece = await (await fetch(`piece?width=${$("music").clientWidth}`)).json();
     document.title = $("title").textContent = piece.title;
     stand.show(piece);
-    $("pace").value = $("pace-value").value ||= Math.round(stand.bars[0].tempo);
   } finally {
     loading = false;
   }
@@ -65,7 +66,12 @@ function say(text, isProblem = false) {
   $("status").classList.toggle("problem", isProblem);
 }
 
-function update({ piece: identity, position, state, levels = [], error }) {
+function update({ piece: identity, position, state, levels = [], error: [error] = [], dials, sitting }) {
+  if (sitting === null && !isFinishing) return location.replace("./");
+  home = sitting?.key ?? home;
+  $("finish").hidden = $("study").hidden = !home;
+  if (isFinishing) return say("Keeping the take…");
+  if (sitting && sitting.stage !== "ready") return say(sitting.progress, sitting.stage === "ended");
   if (identity !== piece?.identity) return load();
   document.body.classList.toggle("offline", !state);
   if (!state) return say("Waiting for the host…", true);
@@ -76,15 +82,17 @@ function update({ piece: identity, position, state, levels = [], error }) {
   stand.highlight("looped", choosing ?? stand.bars.filter((bar) => bar.beat + 1e-3 >= loopStart && bar.beat + 1e-3 < loopEnd));
   record(beat, tempo);
   showLevels(levels);
+  showDials(dials, stand.bars[0].tempo);
   $("bar").textContent = stand.barAt(beat ?? opening).label;
   $("tempo").textContent = beat === null ? "–" : Math.round(tempo);
   $("confidence").value = confidence;
   for (const [id, on] of Object.entries({ hold: held, mute: muted, loop: loop || choosing })) $(id).ariaPressed = Boolean(on);
 
   const solo = piece.solo.join(", ");
-  if (error) say(error[0], true);
+  if (error) say(error, true);
   else if (choosing) say(`Tap the ${choosing.length ? "last" : "first"} bar of the loop`);
   else if (stopped || held) say(stopped ? "Stopped. Tap a bar to start there" : "Holding");
+  else if (beat === null && opening === 0 && piece.introduction) say("Press Start, or the space bar, for the introduction");
   else say(!listening ? "Playing alone" : `${beat === null ? "Waiting for" : "Following"} ${solo}`);
 }
 
@@ -96,14 +104,32 @@ $("loop").onclick = () => {
   if (isOn("loop")) command("loop", "off");
   choosing = isOn("loop") ? null : [];
 };
-$("pace").oninput = () => ($("pace-value").value = $("pace").value);
-$("pace").onchange = () => command("tempo", Number($("pace").value));
-$("coupling").oninput = $("auto").onclick = ({ target }) => {
-  const value = target === $("auto") ? "auto" : Number($("coupling").value);
-  $("auto").ariaPressed = value === "auto";
-  $("coupling-value").value = { 0: "0 (leads)", 1: "1 (follows)" }[value] ?? value;
-  command("coupling", value);
+connectDials(command);
+$("finish").onclick = $("study").onclick = async ({ target }) => {
+  isFinishing = true;
+  const kept = await tell("finish").then((response) => response.json()).catch(() => null);
+  location.assign(`./${kept && target === $("study") ? `?review=${kept}` : ""}#${home}`);
 };
+
+// Page-turner pedals send arrows or page keys. Whoever is not yet playing has no page to turn, so a pedal starts.
+const forward = () => ($("cursor")?.hidden && stand.opening === 0 && piece.introduction ? command("start") : stand.page(1));
+const KEYS = {
+  PageDown: forward, ArrowDown: forward, ArrowRight: forward,
+  PageUp: () => stand.page(-1), ArrowUp: () => stand.page(-1), ArrowLeft: () => stand.page(-1),
+  " ": () => command($("cursor")?.hidden ? "start" : "stop"),
+  Enter: () => command("cue"),
+  Escape: () => command("panic"),
+  h: () => $("hold").click(), l: () => $("loop").click(), m: () => $("mute").click(), g: () => $("guide").click(),
+};
+document.onkeydown = (event) => {
+  const isTheControls = event.target.matches("input") ? event.key.startsWith("Arrow") : event.target.matches("button") && [" ", "Enter"].includes(event.key);
+  if (!KEYS[event.key] || isTheControls || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  if (!event.repeat) KEYS[event.key]();
+};
+// A control that kept the focus after a tap would swallow the pedal's keys.
+document.onpointerup = () => setTimeout(() => document.activeElement.blur());
+navigator.wakeLock?.request().catch(() => {});
 $("dismiss").onclick = () => ($("review").hidden = true);
 
 let resizing;

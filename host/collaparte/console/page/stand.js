@@ -58,6 +58,7 @@ export class Stand {
 
   // `beat` is null while the soloist is awaited at `opening`.
   follow({ beat, tempo, sure, opening, loop }) {
+    this.opening = opening;
     const bar = this.barAt(beat ?? opening);
     const place = this.places.get(bar?.printed);
     if (!place) return;
@@ -77,6 +78,15 @@ export class Stand {
       return this.places.get(this.barAt(loop && ahead >= loop[1] ? loop[0] : ahead).printed) ?? place;
     };
     this.turn(after(LAST_MOMENT), after(LOOK_AHEAD));
+  }
+
+  // By hand: forward to the first line that is not wholly shown, or back by as much.
+  page(way) {
+    const { scrollTop, clientHeight } = this.stand;
+    const places = [...this.places.values()];
+    const next = places.find((place) => place.lineBottom > scrollTop + clientHeight && place.lineTop > scrollTop + MARGIN);
+    const previous = places.find((place) => place.lineTop >= scrollTop - clientHeight && place.lineTop < scrollTop - MARGIN);
+    this.stand.scrollTop = (way > 0 ? next : previous)?.lineTop ?? scrollTop + way * clientHeight;
   }
 
   // Turn before the music runs out, as a page turner does. Between turns the player may scroll freely.

@@ -39,6 +39,7 @@ class Piece:
             "solo": list(dict.fromkeys(score.parts[number - 1].name for number in self._solo)),
             "bars": [(bar.beat, bar.length, bar.label, bar.printed, score.tempo_at(bar.beat)) for bar in score.bars],
             "end": score.end,
+            "introduction": score.notes[0].beat < score.notes_of(self._solo)[0].beat,
         }
 
     def _engraved(self, width: int) -> dict[str, Any] | None:

@@ -1,0 +1,164 @@
+// The first page. Text from a score or a file name only ever becomes a text node.
+
+import { $, ask, get, make, tell, upload } from "./requests.js";
+
+const devices = get("devices").catch(() => ({ input: [], output: [] }));
+let limits, piece, key;
+let saving = Promise.resolve();
+
+// An action whose failure is shown, and whose control says that it is busy.
+const attempt = (action, control, busy) => async (event) => {
+  const label = control?.textContent;
+  if (control) Object.assign(control, { textContent: busy, disabled: true });
+  $("problem").hidden = true;
+  try {
+    await action(event);
+  } catch (error) {
+    Object.assign($("problem"), { textContent: error.message, hidden: false });
+  } finally {
+    if (control) Object.assign(control, { textContent: label, disabled: false });
+  }
+};
+
+async function show() {
+  const library = await get("library");
+  limits = library.limits;
+  $("limit").textContent = limits.score / 1e6;
+  const chosen = library.pieces.find((row) => row.key === location.hash.slice(1));
+  key = chosen?.key;
+  $("pieces").replaceChildren(
+    ...library.pieces.map((row) => {
+      const note = row.takes ? `${row.takes} take${row.takes > 1 ? "s" : ""}` : row.bundled ? "example" : "";
+      const properties = { onclick: () => (location.hash = row.key), ariaCurrent: row === chosen };
+      return make("li", {}, make("button", properties, row.title, make("small", {}, note)));
+    }),
+  );
+  piece = chosen && (await get(`library/${key}`));
+  if (piece) showPiece(chosen.bundled);
+  $("piece").hidden = !piece;
+  $("welcome").hidden = Boolean(piece);
+}
+
+function showPiece(isBundled) {
+  const { choices, parts, movements, takes } = piece;
+  const solo = choices.solo.split(",").map((word) => parseInt(word));
+  $("title").textContent = piece.title;
+  $("parts").replaceChildren(
+    ...parts.map(({ number, name }) => {
+      const namesakes = parts.filter((part) => part.name === name).map((part) => part.number);
+      const place = namesakes.indexOf(number);
+      const staff = namesakes.length === 2 ? [", upper", ", lower"][place] : namesakes.length > 2 ? ` ${place + 1}` : "";
+      return make("label", {}, make("input", { type: "checkbox", value: number, checked: solo.includes(number) }), name + staff);
+    }),
+  );
+  $("top").checked = choices.solo.includes(":top");
+  offerTopLine();
+  $("movements").hidden = movements.length < 2;
+  $("movement").replaceChildren(...["All", ...movements].map((name, number) => new Option(name, number)));
+  [$("movement").value, $("sound").value, $("learn").checked] = [choices.movement, choices.sound, choices.learn];
+  offerDevices({ input: [], output: [] });
+  devices.then(offerDevices);
+  $("takes").replaceChildren(...takes.map(takeRow));
+  $("no-takes").hidden = takes.length > 0;
+  $("forget").hidden = isBundled;
+}
+
+const chosenParts = () => [...$("parts").querySelectorAll(":checked")].map((box) => Number(box.value));
+
+function offerTopLine() {
+  const [first, second] = chosenParts();
+  $("top-line").hidden = Boolean(second) || !piece.parts.find((part) => part.number === first)?.chords;
+}
+
+function offerDevices(found) {
+  for (const [id, usual] of [["input", "Usual microphone"], ["output", "Usual speakers"]]) {
+    const chosen = piece?.choices[id] ?? "";
+    const label = (name) => name.replace(/^audio:/, "").replace(/^midi:/, "MIDI: ") || usual;
+    $(id).replaceChildren(...[...new Set(["", ...found[id], chosen])].map((name) => new Option(label(name), name)));
+    $(id).value = chosen;
+  }
+}
+
+function takeRow(take) {
+  const row = $("take").content.firstElementChild.cloneNode(true);
+  const [path, part] = [`library/${key}/takes/${take}`, (selector) => row.querySelector(selector)];
+  const when = new Date(take.replace(/-(\d\d)(\d\d)(\d\d).*/, "T$1:$2:$3"));
+  part("time").textContent = when.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const prepared = async (kind) => (await ask(`${path}/${kind}`, { headers: { Range: "bytes=0-0" } })).url;
+  part(".review").onclick = attempt(async () => location.assign(await prepared("review")), part(".review"), "Listening…");
+  const hear = async () => {
+    const src = await prepared("duet");
+    document.querySelector("audio")?.remove();
+    row.append(make("audio", { src, controls: true, autoplay: true }));
+  };
+  part(".duet").onclick = attempt(hear, part(".duet"), "Mixing…");
+  Object.assign(part(".save"), { href: `${path}/recording`, download: `${piece.title} ${take}`.replaceAll(".", " ") });
+  part(".delete").onclick = attempt(async () => confirm("Delete this take for good?") && tell(`${path}/delete`).then(show));
+  row.dataset.take = take;
+  return row;
+}
+
+function save() {
+  offerTopLine();
+  const solo = chosenParts().join(",") + ($("top").checked && !$("top-line").hidden ? ":top" : "");
+  const choices = { solo, movement: Number($("movement").value), learn: $("learn").checked };
+  for (const id of ["input", "output", "sound"]) choices[id] = $(id).value;
+  Object.assign(piece.choices, choices);
+  const path = `library/${key}/choices`;
+  // A running accompanist still has the old choices.
+  return (saving = saving.catch(() => {}).then(() => tell("finish")).then(() => tell(path, choices)));
+}
+
+async function check() {
+  if (!chosenParts().length) throw new Error("Tick the part that you will play.");
+  await save();
+  await tell(`library/${key}/play`);
+}
+
+function update({ sitting, levels = [], error = [] }) {
+  const { stage, progress = "", findings = [] } = sitting?.key === key && sitting ? sitting : {};
+  $("check").hidden = stage === "ready";
+  $("check").disabled = stage === "loading";
+  $("play").hidden = stage !== "ready";
+  $("working").hidden = stage !== "loading";
+  const [, done, all] = progress.match(/(\d+) of (\d+)/) ?? [];
+  if (all) $("working").value = done / all;
+  else $("working").removeAttribute("value");
+  $("level").hidden = stage !== "ready" || !levels.length;
+  $("level").value = Math.max(-60, ...levels);
+  const text = stage === "ready" && levels.length ? "Ready. Play a note to see its level." : progress;
+  if ($("progress").textContent !== text) $("progress").textContent = text;
+  if (stage === "ended" && $("progress").dataset.stage !== stage) Object.assign($("problem"), { textContent: text, hidden: false });
+  $("progress").dataset.stage = stage;
+  const lines = stage ? [...findings, ...error] : [];
+  if ($("findings").textContent !== lines.join("")) $("findings").replaceChildren(...lines.map((line) => make("li", {}, line)));
+}
+
+const addScore = attempt(
+  async (file) => {
+    location.hash = await upload("library", file, limits.score);
+  },
+  $("invitation"),
+  "Reading the score…",
+);
+const onFile = (input, action) => (input.onchange = () => input.files[0] && action(input.files[0]).then(() => (input.value = "")));
+onFile($("score-file"), addScore);
+onFile($("take-file"), attempt((file) => save().then(() => upload(`library/${key}/takes`, file, limits.take)).then(show)));
+document.ondragover = document.ondragleave = document.ondrop = (event) => {
+  event.preventDefault();
+  document.body.classList.toggle("dragging", event.type === "dragover");
+  if (event.type === "drop" && event.dataTransfer.files[0]) addScore(event.dataTransfer.files[0]);
+};
+$("choices").onchange = $("learn").onchange = attempt(save);
+$("check").onclick = attempt(check);
+$("play").onclick = () => location.assign("stand");
+$("forget").onclick = attempt(async () => confirm("Remove this piece and all its takes?") && tell(`library/${key}/delete`).then(show));
+window.onhashchange = attempt(show);
+window.onpageshow = attempt(async () => {
+  await show();
+  // The stand sends a finished take here to be reviewed.
+  const take = new URLSearchParams(location.search).get("review");
+  history.replaceState(null, "", location.pathname + location.hash);
+  [...$("takes").children].find((row) => row.dataset.take === take)?.querySelector(".review").click();
+});
+new EventSource("events").onmessage = ({ data }) => update(JSON.parse(data));

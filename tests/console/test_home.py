@@ -1,0 +1,162 @@
+"""`collaparte console`, from an empty settings folder to a review."""
+
+import base64
+import json
+import sys
+from contextlib import contextmanager
+from urllib.parse import quote
+
+import pytest
+import soundfile
+
+from browser import Page, request, url_of
+from collaparte import InputError, load_score
+from collaparte.console.choices import Choices, load_choices, save_choices
+from collaparte.console.wording import for_a_musician
+from collaparte.offline.simulation import perform, rubato
+from rig import running, wait_for
+from xml_scores import document, note
+
+HOSTILE = "<img src=x onerror=window.ran=1></script><script>window.ran=1</script>"
+TUNE = ["C5 E5 G5 E5", "D5 F5 A5 F5", "E5 G5 C6 G5", "F5 D5 B4 C5"]
+DROP = """const [name, text] = arguments, dataTransfer = new DataTransfer();
+    dataTransfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
+    document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true, cancelable: true}))"""
+
+
+def score_text(title="Study"):
+    melody = ["".join(note(name, 1) for name in bar.split()) for bar in TUNE]
+    bass = [note(name, 4) for name in ("C3", "D3", "C3", "G2")]
+    return document(bass, melody, title=title.replace("<", "&lt;"), names=["Cello", "Oboe"]).encode()
+
+
+@contextmanager
+def console(home, monkeypatch, *arguments):
+    monkeypatch.setenv("COLLAPARTE_HOME", str(home))
+    command = sys.executable, "-m", "collaparte", "console", "--no-browser", "--port", 0, "--audio", "none", *arguments
+    with running(*command) as process:
+        process.said = process.stdout.readline()
+        yield url_of(process)
+
+
+def post(url, path, body=b"{}", **headers):
+    kind = "application/octet-stream" if "?name=" in path else "application/json"
+    response = request(url, "POST", path, body, **{"Content_Type": kind} | headers)
+    return response.status, response.read().decode()
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+@pytest.mark.live
+def test_drop_a_score_choose_a_part_play_and_open_the_review(chromium, tmp_path, monkeypatch):
+    (tmp_path / "a.xml").write_bytes(score_text(HOSTILE))
+    score = load_score(tmp_path / "a.xml")
+    soundfile.write(tmp_path / "oboe.wav", perform(score, [2], rubato(score, start=5), sample_rate=22_050), 22_050)
+    with console(tmp_path / "home", monkeypatch, "--input", tmp_path / "oboe.wav") as url:
+        page = Page(chromium, url, "#pieces button")
+        chromium.execute_script(DROP, "notes.txt", "AAAA")
+        assert "not a MusicXML" in wait_for(lambda: page.text("#problem"))
+        chromium.execute_script(DROP, f"{HOSTILE}.musicxml", base64.b64encode(score_text(HOSTILE)).decode())
+        wait_for(lambda: page.text("#title") == HOSTILE)
+        for box in page.all("#parts input"):
+            if box.is_selected() != (box.get_property("value") == "2"):
+                box.click()
+        page.click("#check")
+        wait_for(page.all("#play")[0].is_displayed, 120)
+        page.click("#play")
+        wait_for(lambda: page.all(".target") and page.text("#status") == "Following Oboe", 60)
+        page.slide("#volume", -6)
+        page.click("#guide")
+        wait_for(lambda: page.text("#bar") == "4")
+        wait_for(page.all("#study")[0].is_displayed, 30)
+        page.click("#study")
+        wait_for(lambda: chromium.current_url.endswith("/review") and page.all(".notehead"), 120)
+        assert HOSTILE in page.text("h1")
+        assert len(page.all(".notehead")) == len(score.notes)
+        assert chromium.execute_script("return window.ran") is None
+        assert not page.all("img")
+
+        chromium.back()
+        wait_for(lambda: page.all("#takes li"))
+        page.click(".duet")
+        wait_for(lambda: page.all("audio") and (page.all("audio")[0].get_property("duration") or 0) > 10, 120)
+        page.click("#learn")
+        page.click("#check")
+        wait_for(lambda: "learnt from your earlier takes" in page.text("#findings"), 120)
+        (stored,) = (tmp_path / "home").glob("pieces/*/choices.json")
+        assert load_choices(stored) == Choices(solo="2", learn=True, dials={"volume": -6, "guide": 1})
+        page.click(".delete")
+        chromium.switch_to.alert.accept()
+        wait_for(lambda: not page.all("#takes li"))
+        assert not [*stored.parent.glob("takes/2*"), *stored.parent.glob("made/*")]
+
+
+def test_a_page_can_only_add_scores_and_takes_to_the_library(tmp_path, monkeypatch):
+    home = tmp_path / "deep" / "home"
+    with console(home, monkeypatch) as url:
+        status, key = post(url, f"/library?name={quote('../../../escape.xml')}", score_text())
+        assert status == 200
+        piece = f"/library/{json.loads(key)}"
+        assert [path.relative_to(home).parts[2:] for path in tmp_path.rglob("*.xml")] == [("score", "escape.xml")]
+        before = contents(tmp_path)
+        for path, body, words in (
+            ("/library?name=a.xml", b"<html>", "a.xml"),
+            ("/library?name=a.mxl", b"PK and no more", "a.mxl"),
+            ("/library?name=a.mid", b"", "empty"),
+            ("/library?name=a.pdf", b"%PDF", "export MusicXML"),
+            ("/library?name=chain.toml", b"version = 1", "not a MusicXML"),
+            (f"{piece}/takes?name=a.wav", b"RIFF and no more", "a.wav"),
+            (f"{piece}/choices", b'{"chain": "a.toml"}', "cannot be chosen"),
+            (f"{piece}/choices", b'{"sound": "/a.sf2"}', "not on offer"),
+            (f"{piece}/choices", b'{"solo": "1 --chain a.toml"}', "not on offer"),
+            (f"{piece}/choices", b'{"dials": {"tempo": 1e999}}', "not JSON"),
+            (f"{piece}/takes/../delete", b"{}", "no longer there"),
+            ("/library/../delete", b"{}", "no longer there"),
+        ):
+            status, message = post(url, path, body)
+            assert (status, words in message, str(home) in message) == (400, True, False), message
+        assert "limit of 20 MB" in post(url, "/library?name=a.xml", b"", Content_Length="20000001")[1]
+        for path in ("/library?name=a.xml", f"{piece}/delete", f"{piece}/play", "/finish"):
+            assert post(url, path, Origin="http://other.invalid")[0] == 403
+            assert post(url, path, Host="rebound.invalid")[0] == 403
+            assert post(url, path, Content_Type="text/plain")[0] == 403
+        assert request(url, path="/library", Host="rebound.invalid").status == 403
+        assert contents(tmp_path) == before
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses a second loopback address")
+def test_on_any_other_address_every_route_needs_the_token(tmp_path, monkeypatch):
+    with console(tmp_path, monkeypatch, "--host", "127.0.0.2") as url:
+        for path in ("/", "/stand", "/library", "/devices", "/library/minuet", "/library/minuet/takes/1/review"):
+            assert request(url, path=path).status == 403
+        assert post(url, "/library?name=a.xml", b"<a/>")[0] == post(url, "/library/minuet/play")[0] == 403
+        assert request(url, path=f"/library?{url.partition('?')[2]}").status == 200
+
+
+def test_choices_come_back_and_a_file_that_cannot_be_read_is_not_lost(tmp_path):
+    path, choices = tmp_path / "choices.json", Choices("2,3", 1, "midi:Keys", "", "synth", True, {"tempo": 66})
+    save_choices(path, choices)
+    assert load_choices(path) == choices
+    path.write_text('{"version": 2}')
+    with pytest.raises(InputError, match="later collaparte"):
+        load_choices(path)
+    path.write_text('{"vers')
+    assert load_choices(path) == Choices()
+    assert path.with_suffix(".damaged").read_text() == '{"vers'
+
+
+@pytest.mark.parametrize(
+    ("said", "shown"),
+    [
+        (
+            "collaparte: no take could be followed. Is --solo right?",
+            "No take could be followed. Is the right part chosen?",
+        ),
+        ("collaparte: there is no MIDI input 'Keys'. MIDI inputs: none.", "There is no MIDI input 'Keys'."),
+        ("/home/me/collaparte/pieces/ab12/takes/1.wav is empty", "1.wav is empty"),
+    ],
+)
+def test_messages_lose_their_flags_and_paths(said, shown):
+    assert for_a_musician(said) == shown
