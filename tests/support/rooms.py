@@ -5,6 +5,7 @@ import numpy as np
 from music import RATE, engine_for
 
 BLOCK = 160
+LOWEST = 60  # hertz, under which a loudspeaker gives little
 LEAD_IN = 3.5  # seconds before the soloist's recording
 
 
@@ -15,6 +16,8 @@ class Loudspeaker:
         self._room = np.random.default_rng(seed).normal(size=len(times)) * np.exp(-times / 0.05)
         self._room *= 0.5 / np.linalg.norm(self._room)
         self._room[0] = 1
+        bass = 1j * np.fft.rfftfreq(RATE, 1 / RATE) / LOWEST
+        self._room = np.fft.irfft(np.fft.rfft(self._room, RATE) * (bass / (1 + bass)) ** 2)[: len(times)]
         self._air = np.zeros(120 * RATE)
 
     def play(self, at, samples):

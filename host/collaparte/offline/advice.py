@@ -13,6 +13,7 @@ from collaparte.score.model import Score
 _TICKS, _FRAME_TICKS, _FRAME = 800, 10, 2048  # that are kept; from frame to frame; samples in one
 _FEWEST_TICKS = 250  # that are worth judging when a file has ended
 _SURE, _SURE_TICKS = 0.4, 100  # the confidence, and for how long, that counts as having found the player
+_BY_CHANCE = 0.2  # the ratio of sure playing to lost that another tune may reach
 _LONGEST = 3000  # frames of the score that are searched
 _AUDIBLE = 0.1  # of the loudest frame
 _FITS = 0.72  # the mean cosine along the best path
@@ -36,20 +37,25 @@ class Adviser:
         self._sound = np.zeros((_TICKS, HOP if engine.setup.channels else 128), np.float32)  # samples, or keys down
         self._keys = np.zeros(128, np.float32)
         self._lost = self._sure = 0
-        self.found = False
+        self._all_lost = self._all_sure = 0
         self._said: str | None = None
 
     def hear(self, tick: Tick, estimate: Estimate) -> None:
         for event in tick.midi:
             if event.is_note_on or event.is_note_off:
                 self._keys[event.data[1]] = event.is_note_on
-        if estimate.confidence >= _SURE:
-            self._sure += 1
+        if estimate.confidence >= _SURE and not estimate.tentative:
+            self._sure, self._all_sure = self._sure + 1, self._all_sure + 1
             if self._sure >= _SURE_TICKS:
-                self._lost, self.found = 0, True
+                self._lost = 0
         elif estimate.sounding and (len(tick.samples) or not tick.midi):
             self._sound[self._lost % _TICKS] = tick.samples.sum(axis=0) if len(tick.samples) else self._keys
             self._lost, self._sure = self._lost + 1, max(self._sure - 1, 0)
+            self._all_lost += 1
+
+    @property
+    def found(self) -> bool:
+        return self._all_sure >= max(_SURE_TICKS, _BY_CHANCE * self._all_lost)
 
     def advice(self, *, ended: bool = False) -> str | None:
         """A sentence, if there is something new to say."""

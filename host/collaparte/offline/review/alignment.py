@@ -14,7 +14,7 @@ from collaparte.offline.review.hearing import Floats, Hearing, Pass
 
 LOWEST_PITCH, HELD, SILENT = 21, 4, 5  # of the feature `notes`
 PITCH, CLARITY, LEVEL = range(3)  # of `f0`
-PITCH_LAG = 2  # ticks by which `f0` lags the sound
+PITCH_LAG, _SIGN_LAG = 2, 4  # ticks by which `f0` and `syllable` lag the sound
 _STAGE_LAGS = ((0, 2), (1, 4), (2, 6), (3, 10))  # each stage of an attack, and the tick on which it shows best
 _SIGN_WEIGHTS = np.array([4.0, 3.0, 2.0, 1.0])  # of `syllable`
 _CLEAR, _AUDIBLE = 0.7, 30.0  # the periodicity of a pitch; decibels under the loud notes
@@ -23,13 +23,13 @@ _CLEAR, _AUDIBLE = 0.7, 30.0  # the periodicity of a pitch; decibels under the l
 class Weights(NamedTuple):
     """In nats."""
 
-    attack: float = 2.5  # of the log of the network's chance
+    attack: float = 1.2  # of the log of the network's chance
     syllable: float = 1.0
     sounding: float = 0.15  # for each tick
     pitch: float = 0.2
     intonation: float = 0.7  # semitones
-    rubato: float = 0.25  # the spread of the log of a length
-    moving: float = 0.3  # of the log of the distance from the follower's time
+    rubato: float = 0.15  # the spread of the log of a length
+    moving: float = 0.8  # of the log of the distance from the follower's time
     reach: int = 120  # ticks
 
 
@@ -49,7 +49,7 @@ class Ear:
         f0 = np.roll(hearing.features["f0"][:, channel], -PITCH_LAG, axis=0)
         self.levels = f0[:, LEVEL] - np.percentile(f0[:, LEVEL], 90)
         self.pitches = np.where((f0[:, CLARITY] > _CLEAR) & (self.levels > -_AUDIBLE), f0[:, PITCH] - transpose, np.nan)
-        self.signs = np.roll(hearing.features["syllable"][:, channel] @ _SIGN_WEIGHTS, -PITCH_LAG)
+        self.signs = np.roll(hearing.features["syllable"][:, channel] @ _SIGN_WEIGHTS, -_SIGN_LAG)
         self.octave = 0
 
     def __len__(self) -> int:
@@ -60,7 +60,7 @@ class Ear:
         return self._notes[ticks.clip(0, len(self) - 1), row].astype(float)
 
     def attack(self, pitch: int, key: float, ticks: np.ndarray) -> Floats:
-        return np.mean([self.chances(pitch, key, ticks + lag - 1)[:, stage] for stage, lag in _STAGE_LAGS], axis=0)
+        return np.mean([self.chances(pitch, key, ticks + lag - 3)[:, stage] for stage, lag in _STAGE_LAGS], axis=0)
 
     def sounding(self, pitch: int, key: float, ticks: np.ndarray) -> Floats:
         return 1 - self.chances(pitch, key, ticks + PITCH_LAG)[:, SILENT]

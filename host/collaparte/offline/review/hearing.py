@@ -75,7 +75,8 @@ def passes_of(estimates: list[Estimate], beats: list[float]) -> list[Pass]:
         if sum(estimate.confidence > _SURE and not estimate.tentative for estimate in run) >= _SURE_TICKS:
             times, places, tunings = np.array([(e.time, e.beat, e.tuning) for e in run]).T
             reached = np.maximum.accumulate(np.minimum.accumulate(places[::-1])[::-1])
-            first, stop = np.searchsorted(beats, [reached[0] - 1e-3, reached[-1] + 1e-3])
+            first, stop = np.searchsorted(beats, [reached[0] + 1e-3, reached[-1] + 1e-3])
+            first = max(first - 1, 0)  # the note that was sounding when the follower joined
             at = np.minimum(reached.searchsorted(np.array(beats[first:stop]) - 1e-3), len(run) - 1)
             settled = np.minimum(at + _SETTLING_TICKS, len(run) - 1)
             found += [Pass(int(first), times[at], float(times[-1]), tunings[settled] / 100)] * bool(stop > first)

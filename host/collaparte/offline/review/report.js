@@ -63,7 +63,7 @@ function plot() {
     add("text", { x: 26, y: y(tempo) + 4, "text-anchor": "end" }, tempo);
   }
   const named = facts.bars.filter((bar, i) => i % Math.ceil(facts.bars.length / 7) === 0 && bar.beat >= first);
-  for (const bar of named) add("text", { x: x(bar.beat), y: 126 }, bar.label);
+  for (const bar of named.filter((bar) => x(bar.beat) < x(last) - 16)) add("text", { x: x(bar.beat), y: 126 }, bar.label);
   add("polyline", { class: "written", points: facts.tempo.map((row) => `${x(row[0])},${y(row[2])}`).join(" ") });
   add("polyline", { points: facts.tempo.map((row) => `${x(row[0])},${y(row[1])}`).join(" ") });
 }
@@ -101,3 +101,6 @@ $("music").append(...facts.lines.map((line) => new DOMParser().parseFromString(l
 summarise();
 plot();
 new ResizeObserver(mark).observe($("music"));
+
+// In the console it is a page among others.
+Object.assign(document.getElementById("back"), { hidden: location.protocol === "file:", onclick: () => history.back() });

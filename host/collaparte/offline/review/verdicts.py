@@ -14,16 +14,11 @@ from collaparte.offline.review.hearing import Floats
 from collaparte.score.model import Note, Score
 
 Verdict = Literal["right", "left out", "wrong", "sharp", "flat", "rushed", "late", "unsure", "not reached"]
-FAULTS: dict[Verdict, int] = {
-    "left out": 3,
-    "wrong": 3,
-    "sharp": 1,
-    "flat": 1,
-    "rushed": 1,
-    "late": 1,
-}  # and their weights
+# And their weights, in choosing the bars to practise.
+FAULTS: dict[Verdict, int] = {"left out": 3, "wrong": 3, "sharp": 1, "flat": 1, "rushed": 1, "late": 1}
 _FEWEST_TICKS, _PITCHED_SHARE = 6, 0.5  # of a note's middle that must have a pitch
 _STEADY, _STEADY_SHARE = 0.7, 0.7  # semitones around the median, and the share of those ticks that lie within them
+_VIBRATOS = np.arange(4.5, 7.6, 0.25)  # hertz
 _LONG_ENOUGH = 0.18  # seconds, for a pitch to be called wrong or out of tune
 _OUT_OF_TUNE, _WRONG = 27.0, 72.0  # cents from the player's own tuning
 _TUNING_NOTES = 8  # on each side, from which that is taken
@@ -84,14 +79,23 @@ def hear_notes(
 
 
 def _cents(offsets: Floats) -> float | None:
-    """The centre of any vibrato, by a mean that tapers toward the ends of the note."""
-    pitched = within_octave(offsets[np.isfinite(offsets)])
+    """The centre of any vibrato. A short note holds too few of its cycles for a mean, so one is fitted."""
+    offsets = within_octave(offsets)
+    pitched = np.flatnonzero(np.isfinite(offsets))
     if len(pitched) < max(_FEWEST_TICKS, _PITCHED_SHARE * len(offsets)):
         return None
-    steady = pitched[np.abs(pitched - np.median(pitched)) < _STEADY]
+    steady = pitched[np.abs(offsets[pitched] - np.median(offsets[pitched])) < _STEADY]
     if len(steady) < _STEADY_SHARE * len(pitched):
         return None
-    return 100 * float(np.average(steady, weights=np.hanning(len(steady) + 2)[1:-1]))
+    weights, fits = np.sqrt(np.hanning(len(steady) + 2)[1:-1]), []
+    for hertz in _VIBRATOS if len(steady) * TICK > 1 / _VIBRATOS[-1] else (0.0,):
+        angles = 2 * np.pi * hertz * TICK * steady
+        shapes = (
+            np.column_stack([np.ones(len(steady)), np.sin(angles), np.cos(angles) * (hertz > 0)]) * weights[:, None]
+        )
+        sizes = np.linalg.lstsq(shapes, offsets[steady] * weights)[0]
+        fits.append((float(np.linalg.norm(shapes @ sizes - offsets[steady] * weights)), float(sizes[0])))
+    return 100 * min(fits)[1]
 
 
 def hear_keys(

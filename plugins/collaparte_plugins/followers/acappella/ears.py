@@ -56,7 +56,7 @@ class Signs(NamedTuple):
     harmony_span: tuple[float, float] = (0.02, 0.2)  # 1 − cosine
     muffling: float = 0.3  # the share that is lost under the last vowel's level, over this span of decibels
     muffled_span: tuple[float, float] = (2.0, 10.0)
-    memory: float = 0.3  # what is left of a sign after a tick: singers are not quite together
+    memory: float = 0.6  # what is left of a sign after a tick
     habit: float = 0.7  # the share of a singer's usual restlessness that is discounted
     fresh: float = 3.0  # nats at which a note counts as new
     news_seconds: float = 0.25

@@ -34,7 +34,7 @@ _CONSONANT = 0.15  # seconds without a pitch that are not yet a silence
 class Judgement(NamedTuple):
     width: int = 250  # hypotheses
     threshold: float = 0.5  # the chance at which a note counts as begun
-    foresight: float = 0.02  # seconds from the start of a sung note until it can be heard
+    foresight: float = 0.04  # seconds from the start of a sung note until it can be heard
     other_key: float = 0.05  # the weight of beginning in each, beside that of the written one
     pause: float = 0.7  # seconds of silence after which the group may begin somewhere else
     restart: float = 1e-9  # the weight of each such place
@@ -62,12 +62,16 @@ class Acappella(Follower):
     needs = ("f0", "syllable", "fine_chroma")
     microphone_per_part = True
     Options = AcappellaOptions
-    singing, signs, judgement, moves = Singing(), Signs(), Judgement(), Moves(start=0.003, repetition=1.0)
-    phrasing = Rhythm(rubato=0.15, jitter=0.04, drift=0.05, liberty_share=0.03)
+    singing, signs, judgement, moves = Singing(), Signs(), Judgement(), Moves(start=0.003, repetition=1.0, skip=0.005)
+    phrasing = Rhythm(rubato=0.15, jitter=0.04, drift=0.03, liberty_share=0.03)
     proof, believes_first_note = Proof(fit=0.7), True
     # People who sing together keep each other in tune and in time, but blur each other's consonants.
-    group_singing = Singing(intonation=0.5, near_miss=0.15, retune=0.008)
-    group_signs, group_judgement, group_phrasing = Signs(), Judgement(), Rhythm(0.15, 0.04, 0.05, liberty_share=0.03)
+    group_singing = Singing(unbegun=0.15, repeat=2.5, intonation=0.5, near_miss=0.15, retune=0.008)
+    group_signs, group_judgement, group_phrasing = (
+        Signs(memory=0.3),
+        Judgement(),
+        Rhythm(0.15, 0.04, 0.05, liberty_share=0.03),
+    )
 
     def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
         super().__init__(setup, options)

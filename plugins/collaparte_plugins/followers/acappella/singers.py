@@ -37,7 +37,7 @@ class Singing(NamedTuple):
     f0: float = 0.07
     chroma: float = 0.01
     mixed_chroma: float = 0.4  # with one microphone for all
-    unbegun: float = 0.15  # against the music not having begun, while someone sings
+    unbegun: float = 0.075  # against the music not having begun, while someone sings
     intonation: float = 0.65  # the spread of a sung pitch
     near_miss: float = 0.27  # the share of time a semitone or two off
     wrong: float = 0.06  # the share of time on any other pitch
@@ -48,7 +48,7 @@ class Singing(NamedTuple):
     retune: float = 0.02  # of the remaining error in tuning, each tick, for one singer
     # The rest are in nats for each note.
     change: float = 4.0  # the signs that a new pitch needs to be likelier than none
-    repeat: float = 2.5  # the same, for a pitch that is sung again
+    repeat: float = 1.8  # the same, for a pitch that is sung again
     words: float = 0.7  # more of them where a syllable begins, and fewer within one
     clearest: float = 3.0
     alone: float = 1.0  # the weight of those for one singer, for each of several, and for all at one microphone

@@ -26,6 +26,7 @@ class Habits:
             rhythm = gaps[i], round(score.count_at(beat), 3), gaps[min(i + 1, len(gaps) - 1)]
             melody = rhythm, *pitches[max(i - 1, 0) : i + 3]
             self._kinds.append([numbers.setdefault(kind, len(numbers)) for kind in (gaps[i], rhythm, melody)])
+        self.figures = [kinds[-1] for kinds in self._kinds]
         self._doubts = doubts
         self._size = len(numbers)
         self.reset()

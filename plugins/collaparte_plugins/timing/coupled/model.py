@@ -11,6 +11,7 @@ from collaparte_plugins.timing.coupled.coupling import Couplings, Motion, TempoK
 from collaparte_plugins.timing.coupled.dynamics import Dynamics
 from collaparte_plugins.timing.coupled.soloist import Soloist, Tendencies
 from collaparte_plugins.timing.coupled.timeline import Timeline
+from collaparte_plugins.timing.coupled.waiting import Foresight, Waiting
 
 _STEP = 0.05  # seconds to which β and γ apply
 _LONGEST_CATCH_UP = 1.5  # written seconds: further behind than this, notes are left out instead of rushed
@@ -20,13 +21,9 @@ _JUST_PAST = 1e-4  # written seconds beyond a hold
 _ON_THE_NOTE = 1e-5  # written seconds past an onset, so that the notes there are played
 _INCLUDING = 2e-6  # beats by which a limit is moved so that a note on it is played
 _USUAL_PULL = 0.1  # at which the accompaniment leans fully against a creeping tempo
-_OPENING_ERROR, _WORST_ERROR = (
-    0.06,
-    0.25,
-)  # seconds: the prediction's miss before any is known, and the most that counts
+_OPENING_ERROR = 0.06  # seconds: the prediction's miss before any is known
+_WORST_ERROR = 0.25  # seconds: the most of a miss that counts
 _ERROR_RATE, _ERROR_CREEP = 0.1, 1e-4  # of the typical miss, for each onset; seconds, which keep it above 0
-_HARD_TO_PREDICT = 0.05  # seconds of typical miss, beyond which waiting pays no better
-_REACTION = 0.02  # seconds that waiting costs beyond the latency
 _WORST_ONSET = 0.03  # seconds: the most doubt about an onset's time
 _GRACE_SLACK = 0.005  # seconds
 _LISTENING = 1 / 3  # the coupling from which the accompaniment leaps to a soloist who is early
@@ -36,8 +33,8 @@ _SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 
 class Manner(NamedTuple):
-    patience: float = 8.0  # the longest wait for a shared onset, in typical errors of prediction, at γ = 0.5
-    holding: float = 2.0  # and that much longer for each second of the note before, which may end a phrase
+    deference: float = 0.5  # the power of 2γ by which the wait for a shared onset grows
+    behind: float = 0.15  # the share of the doubt by which the notes between theirs are held back
     hearing: float = 0.04  # seconds after which an onset that was due would have been heard
     steady: float = 0.04  # the typical error of prediction up to which a soloist counts as keeping time
 
@@ -66,17 +63,20 @@ class Coupled(TimingModel):
 
     name = "coupled"
     Options = CoupledOptions
-    tendencies, manner = Tendencies(), Manner()
+    tendencies, manner, foresight = Tendencies(), Manner(), Foresight()
 
     def __init__(self, setup: Setup, options: CoupledOptions) -> None:
         super().__init__(setup, options)
         self._timeline = Timeline(setup)
         self._soloist = Soloist(setup, self._timeline, self.tendencies)
+        self._waiting = Waiting(setup.latency, self._soloist.figures, self.foresight)
         self._couplings = Couplings(setup.score, self._timeline, options.coupling, options.coupling_by_bar)
 
     def reset(self) -> None:
         self._soloist.reset()
         self._couplings.reset()
+        self._waiting.reset()
+        self._doubt = self._delay = 0.0  # seconds, for the coming onset
         self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
         self._estimate = Estimate(0.0, None, 0.0, 0.0)
         self._error = _OPENING_ERROR  # the typical miss of the prediction, in seconds
@@ -162,7 +162,9 @@ class Coupled(TimingModel):
         if listening and coming < len(self._timeline.places):
             late = time - self._soloist.due(coming)
             overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
-            worth_waiting = late + self.setup.latency < self._patience(gamma, coming) - ahead
+            patience = (2 * gamma) ** self.manner.deference * self._delay
+            worth_waiting = patience > _LONGEST_WAIT or late + self.setup.latency < patience - ahead
+            ahead -= self.manner.behind * min(self._doubt, _WORST_ERROR)
             awaited = self._timeline.awaited[coming] or worth_waiting or self._always_waits
         place, speed = self._soloist.course(time + self.setup.latency - overdue + ahead)
         self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
@@ -233,14 +235,15 @@ class Coupled(TimingModel):
         timeline, last = self._timeline, self._soloist.onset
         place = timeline.places[index]
         if last is not None and index == last + 1 and not timeline.awaited[index]:
-            self._error += (
-                _ERROR_RATE * (min(abs(onset.time - self._soloist.due(index)), _WORST_ERROR) - self._error)
-                + _ERROR_CREEP
-            )
+            miss = onset.time - self._soloist.due(index)
+            self._error += _ERROR_RATE * (min(abs(miss), _WORST_ERROR) - self._error) + _ERROR_CREEP
+            self._waiting.learn(last, self._gap_after(last), miss)
         if index != last:
             self._dynamics.next_note(onset.time, timeline.velocities[index])
         seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._soloist.basic_pace
         self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2))
+        self._doubt = self._waiting.doubt(index, self._gap_after(index))
+        self._delay = self._waiting.delay(self._doubt)
         self._left_holds, self._held_since = max(self._left_holds, place), math.inf
         gamma = self._couplings.at(place)
         if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):
@@ -254,9 +257,6 @@ class Coupled(TimingModel):
         self._own = Motion(self._timeline.place_of(beat), 1 / self._keeper.pace)
         self._reached, self._jumped = -math.inf, True
 
-    def _patience(self, gamma: float, onset: int) -> float:
-        """Waiting costs the latency on every note, so it pays only while the soloist is hard to predict."""
-        worth = min(max(2 - (self.setup.latency + _REACTION) / min(self._error, _HARD_TO_PREDICT), 0.0), 1.0)
-        held = (self._timeline.places[onset] - self._timeline.places[onset - 1]) * self._soloist.basic_pace
-        patience = 2 * gamma * worth * (self.manner.patience * self._error + self.manner.holding * held)
-        return -math.inf if not worth else math.inf if patience > _LONGEST_WAIT else patience
+    def _gap_after(self, onset: int) -> float:
+        places = self._timeline.places
+        return (places[min(onset + 1, len(places) - 1)] - places[onset]) * self._soloist.basic_pace

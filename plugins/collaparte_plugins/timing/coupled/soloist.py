@@ -46,6 +46,7 @@ class Soloist:
         self._timeline, self._tendencies = timeline, tendencies
         doubts = tendencies.length_doubt, tendencies.rhythm_doubt, tendencies.melody_doubt
         self._habits = Habits(setup.score, timeline, doubts)
+        self.figures = self._habits.figures
         self._opening = setup.pace, 0.15 if setup.tempo else 0.3 if setup.score.tempos else 0.45
         self.reset()
 
