@@ -13,6 +13,7 @@ import soundfile
 from collaparte import MidiEvent
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
 from collaparte.live.midi import ports
+from electronics import SLOWING
 from music import (
     hear,
     keystrokes,
@@ -173,3 +174,17 @@ def test_the_binding_for_newer_pythons_carries_messages_both_ways(studio, monkey
         wait_for(lambda: received)
         piano.send((0xC0, 5))
         assert (received, wait_for(lambda: studio.events)[0].data) == ([(0x90, 61, 70)], (0xC0, 5))
+
+
+def test_a_counter_of_clock_pulses_stays_with_the_playhead(studio, tmp_path):
+    score = numbered_duet(24)
+    with host(
+        "--score", write_score(tmp_path / "a.mid", score), *PIANO, "--midi-in", "studio:keys", "--midi-clock"
+    ) as process:
+        studio.strike(keystrokes(score, SLOWING), studio.time)
+        assert process.wait(60) == 0
+    pulses = np.array([event.time for event in studio.events if event.data == (0xF8,)])
+    times, pitches = struck(studio.events).T
+    assert len(times) == 24
+    assert np.abs(pulses.searchsorted(times) - 24 * (pitches - 30)).max() <= 6
+    assert [event.data for event in studio.events if event.data[0] > 0xF8][:2] == [(0xFA,), (0xFC,)]

@@ -3,13 +3,28 @@
 import os
 import signal
 import time
+from itertools import groupby
 
 import numpy as np
 import pytest
 import soundfile
 
 from collaparte import Estimate, Mark
-from music import duet, figures, hear, microphone, numbered_duet, onsets, rubato, write_audio, write_score
+from electronics import SLOWING
+from music import (
+    duet,
+    figures,
+    hear,
+    keystrokes,
+    make_score,
+    microphone,
+    numbered_duet,
+    onsets,
+    rubato,
+    tune,
+    write_audio,
+    write_score,
+)
 from pure_data import OUTLETS, PATCHES, Patch, pd
 from rig import free_port, host, hosts_at, wait_for
 
@@ -134,4 +149,38 @@ def test_one_click_in_the_help_patch(tmp_path):
         assert np.median(np.array(console.printed("confidence"), float)) > 0.5
         console.process.kill()
     wait_for(lambda: not hosts_at(free))
+    assert console.errors() == []
+
+
+def test_actions_arrive_in_order_and_are_restored_after_a_restart(tmp_path):
+    texts = {0: "/step 0", 2: "/bell", 4: "/step 1", 6: "/gain 0 to 1 over 4", 12: "/step 2", 14: "/pd quit"}
+    score = make_score(tune(3, 16, low=72, lengths=(1.0,)), marks=tuple(Mark(*row) for row in texts.items()))
+    keys, port = keystrokes(score, SLOWING), free_port()
+    first, again = [k for k in keys if k.time < SLOWING.time_at(15) - 0.01], [k for k in keys if k.time > 4.99]
+    patch = Patch().add("a", f"collaparte {port}", OUTLETS).add("keys", "list").wire("keys", 0, "a", 1)
+    patch.add("collaparte/step", "float", ["step"]).add("collaparte/gain", "float", ["gain"])
+
+    def play(events):
+        start = time.monotonic() - events[0].time
+        for event in events:
+            time.sleep(max(start + event.time - time.monotonic(), 0))
+            console.send(f"keys {event.data[1]} {event.data[2]}")
+
+    with (
+        pd(tmp_path, patch.save(tmp_path / "test.pd")) as console,
+        midi_host(write_score(tmp_path / "a.mid", score), port),
+    ):
+        wait_for(lambda: connections(console, "status") == [1])
+        play(first)
+        names = [name for name, _ in groupby(line.split()[0] for line in console.printed("actions"))]
+        assert names == ["step", "bell", "step", "gain", "step", "pd"]
+        gains = [float(value) for value in console.printed("gain")]
+        assert (gains == sorted(gains), gains[-1], console.printed("step")) == (True, 1, ["0", "1", "2"])
+        console.send("a goto 3")
+        time.sleep(0.5)
+        play(again[:2])
+        assert console.printed("step")[3:] == ["1"]
+        assert float(console.printed("gain")[len(gains)]) == pytest.approx(0.5, abs=0.05)
+        assert console.printed("actions").count("bell") == 1
+        assert console.process.poll() is None
     assert console.errors() == []

@@ -167,7 +167,7 @@ class Stage:
     def __init__(self, score, heard, chain=None, **settings):
         self._midi = isinstance(heard, list)
         self.engine, self._heard = engine_for(score, chain, midi=self._midi, **settings), heard
-        self.events, self.estimates = [], []
+        self.events, self.estimates, self.actions = [], [], []
 
     def until(self, time):
         start, block = self.engine.time, silence(self.engine, time - self.engine.time)
@@ -177,6 +177,7 @@ class Stage:
         result = self.engine.process(block, [e for e in self._heard if start < e.time <= time] if self._midi else ())
         self.events += result.midi
         self.estimates += result.estimates
+        self.actions += result.actions
         return self
 
     def then(self, *command):

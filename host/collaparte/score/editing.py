@@ -80,7 +80,9 @@ def plain_soloist(score: Score) -> int:
     named = [part for part in parts if re.search(r"\b(solo|melody|lead)\b", part.name.casefold())]
     sung = [part for part in parts if any(note.syllable for note in score.notes_of([part.number]))]
     others = [p for p in parts if not _ACCOMPANYING.search(p.name.casefold()) and _is_melodic(score, p.number)]
-    is_accompanied = _ACCOMPANYING.search(parts[0].name.casefold()) and parts[0].program in _KEYBOARDS
+    first = parts[0]
+    is_harmony = has_lines(score, first.number) or sum(part.instrument == first.instrument for part in parts) > 1
+    is_accompanied = _ACCOMPANYING.search(first.name.casefold()) and first.program in _KEYBOARDS and is_harmony
     return (named or sung or others * bool(is_accompanied and len(others) == 1) or parts)[0].number
 
 

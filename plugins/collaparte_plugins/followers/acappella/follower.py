@@ -66,12 +66,20 @@ class Acappella(Follower):
     phrasing = Rhythm(rubato=0.15, jitter=0.04, drift=0.03, liberty_share=0.03)
     proof, believes_first_note = Proof(fit=0.7), True
     # People who sing together keep each other in tune and in time, but blur each other's consonants.
-    group_singing = Singing(unbegun=0.15, repeat=2.5, intonation=0.5, near_miss=0.15, retune=0.008)
-    group_signs, group_judgement, group_phrasing = (
-        Signs(memory=0.3),
-        Judgement(),
-        Rhythm(0.15, 0.04, 0.05, liberty_share=0.03),
+    group_singing = Singing(
+        f0=0.05,
+        mixed_chroma=0.33,
+        unbegun=0.15,
+        intonation=0.5,
+        near_miss=0.15,
+        retune=0.005,
+        repeat=2.5,
+        together=0.5,
+        mixed=0.6,
     )
+    group_signs = Signs(swell=6.0, dip=1.5, harmony_span=(0.03, 0.3), memory=0.3)
+    group_judgement = Judgement(foresight=0.05, restart=1e-13)
+    group_phrasing = phrasing._replace(drift=0.08)
 
     def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
         super().__init__(setup, options)

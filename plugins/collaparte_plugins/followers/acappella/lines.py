@@ -9,7 +9,7 @@ from collaparte_plugins.features.templates import harmonic_templates
 from collaparte_plugins.followers.chords import Chords, Records
 
 REST = -1
-HELD, CHANGE, REPEAT = range(3)  # how a part enters a chord
+HELD, CHANGE, REPEAT, REPEAT_OF_LONG = range(4)  # how a part enters a chord
 LINE = np.dtype(
     [
         ("pitch", "i2"),  # or REST
@@ -22,7 +22,7 @@ LINE = np.dtype(
     ],
     align=True,
 )
-_SHORTEST_REST = 0.1  # seconds
+_SHORTEST_REST, _LONG_NOTE = 0.1, 1.0  # seconds
 _HELD_ON, _HELD_FOR = 0.3, 0.5  # the weight in a chord of a note that ended less than these seconds before it
 _VOCAL_RANGE = range(48, 73)
 
@@ -47,6 +47,7 @@ def _line(setup: Setup, chords: Chords, part: int) -> Records:
     line["begun"], line["ends"], line["rests"] = moments - starts[index], ends[index] - moments, rests[index]
     line["words"] = np.array([{True: 1, False: -1, None: 0}[note.syllable] for note in notes])[index]
     line["entry"] = np.where((line["pitch"] - line["before"]) % 12 | (index == 0), CHANGE, REPEAT)
+    line["entry"][(line["entry"] == REPEAT) & (starts[index] - starts[index - 1] >= _LONG_NOTE)] = REPEAT_OF_LONG
     line["entry"][np.diff(index, prepend=-1) == 0] = HELD
     return line
 

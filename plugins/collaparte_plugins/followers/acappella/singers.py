@@ -17,6 +17,7 @@ from collaparte_plugins.followers.acappella.ears import EAR
 from collaparte_plugins.followers.acappella.lines import (
     CHANGE,
     HELD,
+    REPEAT_OF_LONG,
     REST,
     chord_patterns,
     chroma_patterns,
@@ -49,6 +50,7 @@ class Singing(NamedTuple):
     # The rest are in nats for each note.
     change: float = 4.0  # the signs that a new pitch needs to be likelier than none
     repeat: float = 1.8  # the same, for a pitch that is sung again
+    lingering: float = 2.5  # more of them after a long note, which a singer may hold at will
     words: float = 0.7  # more of them where a syllable begins, and fewer within one
     clearest: float = 3.0
     alone: float = 1.0  # the weight of those for one singer, for each of several, and for all at one microphone
@@ -115,6 +117,7 @@ def presence(line: np.void, at: Moment) -> float:
 def entry_score(ear: np.void, entry: int, words: int, singing: Singing) -> float:
     """A note is not left because its pitch might be the next one's: something must be heard to happen."""
     signs = ear["struck"] + (ear["moved"] - singing.change if entry == CHANGE else -singing.repeat)
+    signs -= singing.lingering * (entry == REPEAT_OF_LONG)
     return min(signs - singing.words * words, singing.clearest) / ENTRY_TICKS
 
 

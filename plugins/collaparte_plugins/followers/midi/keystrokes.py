@@ -47,6 +47,7 @@ class Touch(NamedTuple):
     wrong: float = 0.002  # the chance of striking one given neighbour of the right key
     extra: float = 0.002  # the rate of any note that is not in the score
     ornament: float = 0.06  # the rate of a note at or beside one that is sounding
+    unfinished: float = 0.3  # of that rate, in a chord that was never completed
     trill: float = 2.0  # the same, where an ornament is marked or has begun
     detour: float = 0.15
 
@@ -121,6 +122,8 @@ def _stay(sequels: Records, count: int, old: np.void, key: Key, music: Music) ->
     for note in members[chord["first"] : chord["stop"]]:
         if abs(note["pitch"] - pitch) <= 2:
             rate = max(rate, touch.trill if note["ornamented"] or old["turning"] else touch.ornament)
+    if elapsed > 2 * touch.roll and _all_notes(chord) & ~old["struck"] and not chord["optional"]:
+        rate = max(rate * touch.unfinished, touch.extra)
     # Nobody lingers among ornaments for much longer than the chord is written to last.
     overstay = elapsed / (chord["seconds"] * math.exp(old["pace"]) + 0.1)
     count = _add(sequels, count, old, old["weight"] * max(rate / (1 + (overstay / 1.2) ** 6), touch.extra / 2))

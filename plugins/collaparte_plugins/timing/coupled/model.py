@@ -21,7 +21,7 @@ _JUST_PAST = 1e-4  # written seconds beyond a hold
 _ON_THE_NOTE = 1e-5  # written seconds past an onset, so that the notes there are played
 _INCLUDING = 2e-6  # beats by which a limit is moved so that a note on it is played
 _USUAL_PULL = 0.1  # at which the accompaniment leans fully against a creeping tempo
-_OPENING_ERROR = 0.06  # seconds: the prediction's miss before any is known
+_OPENING_ERROR = 0.01  # seconds: the prediction's miss before any is known
 _WORST_ERROR = 0.25  # seconds: the most of a miss that counts
 _ERROR_RATE, _ERROR_CREEP = 0.1, 1e-4  # of the typical miss, for each onset; seconds, which keep it above 0
 _WORST_ONSET = 0.03  # seconds: the most doubt about an onset's time
@@ -34,9 +34,9 @@ _SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 class Manner(NamedTuple):
     deference: float = 0.5  # the power of 2γ by which the wait for a shared onset grows
-    behind: float = 0.15  # the share of the doubt by which the notes between theirs are held back
+    behind: float = 0.1  # the share of the doubt by which the notes between theirs are held back
     hearing: float = 0.04  # seconds after which an onset that was due would have been heard
-    steady: float = 0.04  # the typical error of prediction up to which a soloist counts as keeping time
+    steady: float = 0.013  # the typical error of prediction up to which a soloist counts as keeping time
 
 
 class _Outlook(NamedTuple):
@@ -156,7 +156,7 @@ class Coupled(TimingModel):
         listening, coming = self._always_waits or self._couplings.listens(own.place), self._coming()
         if self._soloist.onset is None:
             return _Outlook(own, 0.0, listening)
-        steadiness = min(self.manner.steady / self._error, 1.0) ** 2
+        steadiness = min(self.manner.steady / self._error, 1.0) ** 4
         ahead = self._keeper.lean * min(self.options.pull / _USUAL_PULL, 1.0) * steadiness
         overdue, awaited = 0.0, False
         if listening and coming < len(self._timeline.places):

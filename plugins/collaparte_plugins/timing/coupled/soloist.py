@@ -22,13 +22,13 @@ class Tendencies(NamedTuple):
     """Standard deviations. Those without a unit are shares of the pace, and grow with the root of the time passed."""
 
     touch: float = 0.018  # seconds: of one note against the pulse, together with the follower's error
-    agogic: float = 0.05  # a delay that is not made up
+    agogic: float = 0.07  # a delay that is not made up
     swing: float = 0.1  # of the passing departure from the basic pace
     swing_seconds: float = 2.0  # for which a departure lasts
     drift: float = 0.015  # of the basic pace
     history: float = 0.15  # seconds: of an onset one beat ago, as a witness to the present pace
     outlier: float = 2.5  # the surprise, in standard deviations, beyond which a delay says little about the pace
-    length_doubt: float = 6.0
+    length_doubt: float = 4.0
     rhythm_doubt: float = 3.0
     melody_doubt: float = 1.0
 

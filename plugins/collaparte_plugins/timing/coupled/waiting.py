@@ -19,14 +19,14 @@ class Foresight(NamedTuple):
     reaction: float = 0.02  # what waiting costs beyond the latency
     tight: float = 0.045  # the asynchrony at which playing stops sounding together
     loose: float = 0.11  # and that at which it sounds like a mistake
-    mistake: float = 1.0  # the weight of that, against being not quite together
+    mistake: float = 3.0  # the weight of that, against being not quite together
     apart: float = 0.5  # the weight of each second of asynchrony
-    lingering: float = 1.3  # how much further than early a player is apt to be late, as a ratio
+    lingering: float = 1.1  # how much further than early a player is apt to be late, as a ratio
     tails: float = 3.0  # the degrees of freedom of the misses
-    least: float = 0.012  # the doubt after a very short note
-    per_second: float = 0.06  # and its growth with the note's length
-    recency: float = 0.25  # the weight of each new miss in the passing doubt
-    passing: float = 0.5  # the weight of that, against the whole performance's
+    least: float = 0.15  # the doubt after a very short note, until this player is known
+    per_second: float = 0.15  # and its growth with the note's length
+    recency: float = 0.32  # the weight of each new miss in the passing doubt
+    passing: float = 0.6  # the weight of that, against the whole performance's
     figure: float = 2.0  # the hearings after which a figure's own misses count for half
 
 
