@@ -2,6 +2,7 @@ from .api.analyser import Analyser, Analysis, HeardNote, Image, Listening
 from .api.coupling import Coupling
 from .api.effect import Effect, Graph
 from .api.hooks import hookimpl
+from .api.kernels import kernel
 from .api.options import option
 from .api.plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
 from .api.sequencer import Sequencer
@@ -35,7 +36,7 @@ __all__ = [  # noqa: RUF022
     "load_score", "Score", "Part", "Note", "Bar", "TempoChange", "Fermata", "Mark", "Pedal",
     # Writing plugins
     "hookimpl", "option", "Setup", "FeatureExtractor", "Follower", "TimingModel", "Renderer", "CueSource",
-    "Effect", "Graph",
+    "Effect", "Graph", "kernel",
     "Tick", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
     "Coupling", "read_audio", "steepest_rise", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK",
 ]  # fmt: skip

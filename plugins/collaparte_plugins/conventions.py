@@ -1,8 +1,6 @@
 """What the built-in plugins must agree on."""
 
-from numba import njit
-
-from collaparte import Note, Score, Setup
+from collaparte import Note, Score, Setup, kernel
 
 FERMATA_STRETCH = 1.6  # until a rehearsal says otherwise
 MOVEMENT_PAUSE = 3.0  # seconds, unless the soloist begins the next one
@@ -16,7 +14,7 @@ def top_notes(score: Score, part: int) -> list[Note]:
     return list({note.beat: note for note in score.notes_of([part]) if note.duration}.values())
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def ramp(value: float, low: float, high: float) -> float:
     return min(max((value - low) / (high - low), 0.0), 1.0)
 

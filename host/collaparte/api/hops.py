@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from collaparte.api.kernels import kernel
 from collaparte.api.signals import ANALYSIS_RATE, HOP, TICKS_PER_SECOND
 from collaparte.formats.samples import Samples
 
@@ -41,7 +41,7 @@ class Resampler:
         return self._hop
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(exact=True)
 def _resample(samples: Samples, recent: Samples, taps: Samples, step: float, overshoot: float, hop: Samples) -> None:
     fresh, width = len(samples), taps.shape[1]
     for channel in range(len(recent)):

@@ -32,9 +32,14 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 @contextmanager
-def _telling() -> Iterator[None]:
-    """Print what the library says that it chose."""
-    logger, handler = logging.getLogger("collaparte"), logging.StreamHandler(sys.stdout)
+def _telling(options: argparse.Namespace) -> Iterator[None]:
+    """Print what the library says that it chose. Where the output is for a program, only progress, and not there."""
+    out = getattr(options, "out", None)
+    is_for_people = getattr(options, "chatty", False) and not (
+        out and out.exists() and not (out.is_file() or out.is_dir())
+    )
+    logger = logging.getLogger("collaparte" if is_for_people else "collaparte.compiling")
+    handler = logging.StreamHandler(sys.stdout if is_for_people else sys.stderr)
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     try:
@@ -52,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", MusicWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"collaparte: warning: {message}", file=sys.stderr)
-            with _telling():
+            with _telling(options):
                 options.handler(options)
         sys.stdout.flush()
     except (InputError, PluginError) as error:

@@ -48,6 +48,7 @@ def add_form_options(parser: ArgumentParser) -> None:
 
 
 def add_playing_options(parser: ArgumentParser) -> None:
+    parser.set_defaults(chatty=True)
     parser.add_argument("--sound", metavar="NAME", help="the renderer of audio: sampler (the default), synth or psola")
     parser.add_argument("--soundfont", metavar="FILE", type=Path, help="an .sf2 or .sf3 (default: the best one found)")
     parser.add_argument(

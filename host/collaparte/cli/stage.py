@@ -34,11 +34,11 @@ from collaparte.offline.performance import Performance
 _CLOSING_SECONDS = 15
 _CONSOLE_PORT = 9880
 _SAME_LATENCY = 0.002  # seconds
-_FIRST_START = "The first start compiles the signal processing, which takes a while."
 
 
 def add_commands(commands: Any) -> None:
     parser = add_command(commands, "demo", demo)
+    parser.set_defaults(chatty=True)
     parser.add_argument("piece", nargs="?", default="greensleeves", help="a bundled piece (default: greensleeves)")
     parser.add_argument("--out", metavar="FOLDER", type=Path, default=Path("collaparte-demo"))
     parser.add_argument("--seed", type=int, default=0, help="another number gives another rubato")
@@ -117,7 +117,7 @@ def demo(options: Namespace) -> None:
     if options.seed < 0:
         raise InputError(f"the seed must be 0 or more, not {options.seed}")
     chain = load_chain(piece_chain(options.piece))
-    print(f"Accompanying a simulated soloist. {_FIRST_START}", flush=True)
+    print("Accompanying a simulated soloist.", flush=True)
     result = run_demo(chain, options.out, options.seed)
     errors = 1000 * np.abs(result.errors)
     shares = ", ".join(f"{np.mean(errors <= limit):.0%} within {limit} ms" for limit in (50, 100, 300))
@@ -155,8 +155,6 @@ def run(options: Namespace) -> None:
         raise InputError("give either CONFIG.toml or --chain, not both")
     settings = shared_options(options, playing=True) | {"chain": options.config or options.chain}
     settings |= {name: getattr(options, name) for name in ("input", "midi_in", "midi_out", "synth", "piano", "record")}
-    if sys.stdout.isatty():
-        print(f"Loading. {_FIRST_START}", flush=True)
     port = (options.osc or "").rpartition(":")[2]
     audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
     stay = options.stay or bool(options.osc) or options.console is not None

@@ -5,7 +5,7 @@ import subprocess
 from contextlib import suppress
 
 from collaparte.errors import InputError
-from collaparte.live.children import start_child
+from collaparte.formats.children import start_child
 
 _PATIENCE = 20  # seconds
 

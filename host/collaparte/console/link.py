@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 
 from collaparte.errors import InputError
-from collaparte.live.children import start_child
+from collaparte.formats.children import start_child
 from collaparte.live.host import Live
 
 

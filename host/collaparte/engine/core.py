@@ -3,11 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from collaparte.api.coupling import Coupling
+from collaparte.api.kernels import compiling_together
 from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage
@@ -47,9 +48,13 @@ class Engine:
     """
 
     def __init__(self, setup: Setup, chain: Chain, *, outputs: Collection[InputKind] = ("midi", "audio")) -> None:
+        _check(setup, chain)
+        with compiling_together(lambda: Engine.__new__(Engine)._assemble(setup, _built_in(chain), outputs)):
+            self._assemble(setup, chain, outputs)
+
+    def _assemble(self, setup: Setup, chain: Chain, outputs: Collection[InputKind]) -> None:
         from collaparte.api.hops import Resampler, tick_end  # numba is slow to import
 
-        _check(setup, chain)
         self.setup = self._given = setup
         self._tick_end = tick_end
         self._resampler = Resampler(setup.sample_rate, setup.channels)
@@ -312,6 +317,14 @@ class Engine:
             elif command := action.as_command(self.setup.score):
                 self._commands.append(command)
         return sent
+
+
+def _built_in(chain: Chain) -> Chain:
+    """The chain for a rehearsal of the kernels. Others' plugins, and those that open something, are built only once."""
+    stages: list[Stage[Any]] = [*chain.features, chain.follower, chain.timing, *chain.renderers]
+    if not all(stage.plugin.__module__.startswith("collaparte_plugins.") for stage in stages):
+        raise PluginError("this chain is not rehearsed")
+    return replace(chain, cues=(), effects=())
 
 
 def _blame(name: str, error: Exception) -> PluginError:

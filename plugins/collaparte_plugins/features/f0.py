@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numba import njit
 
-from collaparte import ANALYSIS_RATE, FeatureExtractor, Samples, Setup, Tick
+from collaparte import ANALYSIS_RATE, FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.syllables import Syllables
 from collaparte_plugins.features.wavelet import append_hop
 
@@ -46,24 +45,28 @@ class F0(FeatureExtractor):
         return self._features
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def measure_pitches(frames: Samples, rows: Samples) -> None:
     """Each frame is SPAN samples at the analysis rate. The newest WINDOW of them are the ones described."""
-    differences, relative = np.zeros(_LONGEST + 2), np.ones(_LONGEST + 2)
+    differences, relative = np.empty(_LONGEST + 2), np.empty(_LONGEST + 2)
     for index in range(len(frames)):
         frame, row = frames[index], rows[index]
         newest, running = frame[SPAN - WINDOW :], 1e-30
         for lag in range(1, _LONGEST + 2):
             earlier, total = frame[SPAN - WINDOW - lag : SPAN - lag], np.float32(0)
             for i in range(WINDOW):
-                total += (newest[i] - earlier[i]) ** 2
+                total += (newest[i] - earlier[i]) * (newest[i] - earlier[i])
             running += float(total)
             differences[lag], relative[lag] = total, (total + 1e-30) * lag / running
-        period, good_enough = _SHORTEST, relative[_SHORTEST:_LONGEST].min() + _SLACK
+        period, good_enough, power = _SHORTEST, 1e30, 0.0
+        for lag in range(_SHORTEST, _LONGEST):
+            good_enough = min(good_enough, relative[lag] + _SLACK)
+        for i in range(WINDOW):
+            power += newest[i] * newest[i] / WINDOW
         while period < _LONGEST and (relative[period] > good_enough or relative[period + 1] < relative[period]):
             period += 1
-        before, here, after = differences[period - 1 : period + 2]
+        before, here, after = differences[period - 1], differences[period], differences[period + 1]
         fraction = min(max(0.5 * (before - after) / max(before - 2 * here + after, 1e-30), -0.5), 0.5)
         row[PITCH] = 69 + 12 * math.log2(ANALYSIS_RATE / (period + fraction) / 440)
         row[CLARITY] = max(1 - relative[period], 0)
-        row[LEVEL] = 10 * math.log10((newest**2).mean() + 1e-16)
+        row[LEVEL] = 10 * math.log10(power + 1e-16)

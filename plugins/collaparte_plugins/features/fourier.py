@@ -4,10 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 
 
 class Plan(NamedTuple):
@@ -38,7 +37,7 @@ def plan(window: Samples) -> Plan:
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def add_power(samples: Samples, plan: Plan, power: Samples) -> None:
     """Add the power at each frequency of the windowed samples."""
     size, (real, imaginary, x, y) = len(samples) // 2, (plan.work[0], plan.work[1], plan.work[2], plan.work[3])
@@ -61,7 +60,7 @@ def add_power(samples: Samples, plan: Plan, power: Samples) -> None:
         power[k] += np.float32(0.25) * (a * a + b * b)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _passes(real: Samples, imaginary: Samples, cosines: Samples, sines: Samples) -> None:
     size = 2 * cosines.shape[1]
     for step in range(len(cosines)):

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import FeatureExtractor, Samples, Setup, Tick, option
+from collaparte import FeatureExtractor, Samples, Setup, Tick, kernel, option
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE
 
 _SIZE = 512  # of the transform: room for the spectrum and the pattern, so that nothing wraps round
@@ -62,7 +61,7 @@ class Specmurt(FeatureExtractor):
         }
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _divide(
     transform: NDArray[np.complexfloating], heights: NDArray[np.float64], shifts: NDArray[np.complex128]
 ) -> NDArray[np.complex128]:
@@ -78,7 +77,7 @@ def _divide(
     return pattern
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _fit(
     spectrum: Samples, fundamentals: NDArray[np.float64], offsets: NDArray[np.int64], opening: NDArray[np.float64],
     equations: NDArray[np.float64], heights: NDArray[np.float64],

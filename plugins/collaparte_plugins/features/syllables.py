@@ -4,11 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
 
-from collaparte import ANALYSIS_RATE, Samples
+from collaparte import ANALYSIS_RATE, Samples, kernel
 from collaparte_plugins.conventions import ramp
 from collaparte_plugins.features.fourier import Plan, add_power, plan
+from collaparte_plugins.loops import total_of
 
 SWELL, DIP, VOWEL, HISS = range(4)
 _SIZE, _WINDOW = 512, 384  # samples
@@ -43,26 +43,28 @@ class Syllables:
         _hear(recent, self._plan, self._peaks, self._levels, self.signs)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _hear(recent: Samples, parts: tuple[Any, ...], peaks: np.ndarray, history: Samples, signs: Samples) -> None:
     for channel in range(len(recent)):
-        power, levels = np.zeros(_SIZE // 2 + 1, np.float32), history[channel]
+        power, levels = np.empty(_SIZE // 2 + 1, np.float32), history[channel]
+        for k in range(len(power)):
+            power[k] = 0
         add_power(recent[channel, recent.shape[1] - _SIZE :], Plan(*parts), power)
         for age in range(_TICKS - 1, 0, -1):
             for band in range(_BANDS + 1):
                 levels[age, band] = levels[age - 1, band]
-        total = _sum(power, _EDGES[0], _EDGES[-1])
+        total = total_of(power[_EDGES[0] : _EDGES[-1]])
         peaks[channel] = max(peaks[channel] * _PEAK_FALL, total, 1e-15)
         for band in range(_BANDS + 1):
-            share = total if band == _BANDS else _sum(power, _EDGES[band], _EDGES[band + 1])
+            share = total if band == _BANDS else total_of(power[_EDGES[band] : _EDGES[band + 1]])
             levels[0, band] = 10 * math.log10(share + _FLOOR * peaks[channel])
         _read_signs(levels, signs[channel])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True, allocates=True)
 def _read_signs(levels: Samples, signs: Samples) -> None:
     swell = louder = vowel = 0.0
-    changes = np.zeros(_BANDS - 1)
+    changes = np.empty(_BANDS - 1)
     for band in range(_BANDS - 1):
         changes[band] = _span(levels, band, _NOW)[1] - _span(levels, band, _LAST_VOWEL)[1]
         louder += changes[band] / 4 * (band < 4)
@@ -75,15 +77,7 @@ def _read_signs(levels: Samples, signs: Samples) -> None:
     signs[HISS] = ramp(_span(levels, _BANDS - 1, _CONSONANT)[2] - levels[0, _BANDS - 1], 0.0, _FULL_HISS)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _sum(power: Samples, first: int, stop: int) -> float:
-    total = 0.0
-    for k in range(first, stop):
-        total += power[k]
-    return total
-
-
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _span(levels: Samples, band: int, ages: tuple[int, int]) -> tuple[float, float, float]:
     """The least, mean and greatest level between two ages."""
     first, stop = ages

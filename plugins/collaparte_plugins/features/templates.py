@@ -3,10 +3,10 @@
 from functools import cache
 
 import numpy as np
-from numba import njit
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import BINS, FREQUENCIES, hertz
+from collaparte_plugins.loops import scale
 
 MIDI_PITCHES = 128
 _PARTIALS = 12
@@ -35,16 +35,19 @@ def unit_rows(rows: np.ndarray) -> Samples:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9), np.float32)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def whiten(magnitudes: Samples, bins_off: int, peaks: Samples) -> None:
     """Root magnitudes above their surroundings, moved onto the tuning's grid, and scaled so that noise stays short."""
-    roots = np.sqrt(magnitudes)
-    sums = np.cumsum(roots)
-    energy = np.float32(1e-20)
+    roots, sums = np.empty(BINS, np.float32), np.empty(BINS, np.float32)
+    running, energy = np.float32(0), np.float32(1e-20)
+    for k in range(BINS):
+        roots[k] = np.sqrt(magnitudes[k])
+    for k in range(BINS):
+        sums[k] = running = running + roots[k]
     for k in range(BINS):
         source = min(max(k + bins_off, 0), BINS - 1)
         low, high = max(source - _SURROUNDINGS - 1, 0), min(source + _SURROUNDINGS, BINS - 1)
         floor = (sums[high] - sums[low]) / (high - low)
         peaks[k] = max(roots[source] - floor, 0)
         energy += peaks[k] ** 2 + np.float32(0.05) * floor**2
-    peaks *= 1 / np.sqrt(energy)
+    scale(peaks, 1 / np.sqrt(energy))

@@ -3,10 +3,7 @@
 import cmath
 import math
 
-import numpy as np
-from numba import njit
-
-from collaparte import TICK, Samples
+from collaparte import TICK, Samples, kernel
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE
 
 MOST_BINS_OFF = 2
@@ -41,12 +38,13 @@ def cents_off(spectrum: Samples) -> float:
     return 100 * cmath.phase(_peak_phase(spectrum)) / math.tau
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _peak_phase(spectrum: Samples) -> complex:
     """Near 1 in size for clear peaks that agree, and near 0 for noise."""
-    power = np.zeros(BINS_PER_SEMITONE)
+    on = above = below = 0.0
+    total = 1e-12
     for k in range(_FIRST, _LAST):
         excess = spectrum[k] - (spectrum[k - 3] + spectrum[k + 3]) / 2 - (spectrum[k - 2] + spectrum[k + 2]) / 2
-        power[k % BINS_PER_SEMITONE] += max(excess, 0)
-    total = spectrum[_FIRST:_LAST].sum() + 1e-12
-    return complex(power[0] - (power[1] + power[2]) / 2, math.sqrt(3) / 2 * (power[1] - power[2])) / total
+        excess, place, total = max(excess, 0.0), k % BINS_PER_SEMITONE, total + spectrum[k]
+        on, above, below = on + excess * (place == 0), above + excess * (place == 1), below + excess * (place == 2)
+    return complex((on - (above + below) / 2) / total, math.sqrt(3) / 2 * (above - below) / total)

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick
+from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
 from collaparte_plugins.features.fourier import Plan, add_power, plan
 
@@ -70,7 +69,7 @@ class Band:
         _analyse(recent, self._plan, self._linear, self._first, self._counts, self._weights, self.magnitudes)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> None:
     """Shift a hop in through a 12 Hz high-pass, which removes a recorder's offset."""
     for channel in range(len(recent)):
@@ -79,15 +78,16 @@ def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> N
         older, newer = line[:kept], line[HOP:]
         for i in range(kept):
             older[i] = newer[i]
-        last_in, last_out = blocker[channel]
+        last_in, last_out = blocker[channel, 0], blocker[channel, 1]
         for i in range(HOP):
             last_out = hop[channel, i] - last_in + 0.995 * last_out
             last_in = hop[channel, i]
             line[kept + i] = last_out
-        blocker[channel] = last_in, last_out if abs(last_out) > 1e-15 else 0.0  # denormal numbers are slow
+        blocker[channel, 0] = last_in
+        blocker[channel, 1] = last_out if abs(last_out) > 1e-15 else 0.0  # denormal numbers are slow
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _analyse(
     recent: Samples,
     parts: tuple[Any, ...],
@@ -97,7 +97,8 @@ def _analyse(
     weights: Samples,
     magnitudes: Samples,
 ) -> None:
-    linear[:] = 0
+    for k in range(len(linear)):
+        linear[k] = 0
     transform = Plan(*parts)
     for channel in recent:
         add_power(channel[len(channel) - len(transform.window) :], transform, linear)
@@ -110,7 +111,7 @@ def _analyse(
         magnitudes[band] = total
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _rise(spectrum: Samples, past: Samples, rise: Samples) -> None:
     """The growth of each bin over the largest of its neighbours a moment ago, so that vibrato does not count."""
     oldest = past[0]

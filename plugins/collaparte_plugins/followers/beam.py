@@ -7,12 +7,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import TICK
+from collaparte import TICK, kernel
 from collaparte_plugins.followers.chords import NOWHERE, Records
 from collaparte_plugins.followers.durations import TOLD_VARIANCE, Rhythm, length_variance, survival, update_pace
+from collaparte_plugins.followers.reporter import REACH
+from collaparte_plugins.loops import scale, total_of
 
 HYPOTHESIS = np.dtype(
     [
@@ -35,6 +36,7 @@ WAITING = NOWHERE  # the chord of a hypothesis that the music has not begun
 MOST_HYPOTHESES, _MOST_PLANTED = 500, 300
 _SLOTS = 4096  # each hypothesis has at most five successors, and all must fit
 _NEGLIGIBLE = 1e-14
+_OCTAVES = int(-math.log2(_NEGLIGIBLE))
 _EXACT_AGES = 12  # ticks below which paths of different ages are never merged
 
 
@@ -55,6 +57,8 @@ class Beam(NamedTuple):
     offspring: Records
     keys: NDArray[np.int64]
     slots: NDArray[np.int32]
+    weights: NDArray[np.float64]
+    sums: NDArray[np.float64]
 
     def set_pace(self, pace: float) -> None:
         self.alive["pace"], self.alive["variance"], self.alive["survival"] = pace, TOLD_VARIANCE, 0
@@ -62,10 +66,11 @@ class Beam(NamedTuple):
 
 def new_beam() -> Beam:
     alive, offspring = np.zeros(MOST_HYPOTHESES + _MOST_PLANTED, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
-    return Beam(alive, np.zeros(1, np.int64), offspring, np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32))
+    keys, slots, weights = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32), np.zeros(_SLOTS)
+    return Beam(alive, np.zeros(1, np.int64), offspring, keys, slots, weights, np.zeros((2 * REACH + 2, 4)))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: float, variance: float) -> None:
     """Add a hypothesis from outside, unless the beam already believes as much in that place."""
     count, present = beam.size[0], 0.0
@@ -80,13 +85,14 @@ def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: flo
         beam.size[0] += 1
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def branch(beam: Beam, opening: int, cued: float, table: Records, rhythm: Rhythm, moves: Moves) -> int:
     """One tick: each hypothesis stays or moves on. Returns how many `offspring` there are, for the caller to score.
 
     After a cue, `cued` is the least chance of beginning, or of leaving a fermata.
     """
-    beam.slots[:] = NOWHERE
+    for slot in range(_SLOTS):
+        beam.slots[slot] = NOWHERE
     count, start = 0, max(moves.start, cued)
     for origin, old in enumerate(beam.alive[: beam.size[0]]):
         index, weight, age, old["origin"] = old["chord"], old["weight"], old["age"] + 1, origin
@@ -121,7 +127,7 @@ def branch(beam: Beam, opening: int, cued: float, table: Records, rhythm: Rhythm
     return count
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def _merge(
     beam: Beam, count: int, parent: np.void, chord: int, age: int, weight: float, tempo: tuple[float, float],
     lasting: float,
@@ -155,24 +161,27 @@ def _merge(
     return count
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
     """The offspring, with these new weights, become the beam.
 
     A histogram of binary exponents finds the cut without sorting.
     """
-    weights *= 1 / weights.sum()
-    octaves = 1023 - (weights.view(np.int64) >> 52)
-    histogram = np.zeros(int(-math.log2(_NEGLIGIBLE)), np.int64)
-    for octave in octaves:
-        if octave < len(histogram):
-            histogram[octave] += 1
+    scale(weights, 1 / total_of(weights))
+    histogram, octaves = beam.slots[:_OCTAVES], beam.keys
+    for octave in range(_OCTAVES):
+        histogram[octave] = 0
+    for i in range(len(weights)):
+        octaves[i] = 1 - math.frexp(max(weights[i], 1e-30))[1]
+        if octaves[i] < _OCTAVES:
+            histogram[octaves[i]] += 1
     cut, room = 0, width
     while cut < len(histogram) - 1 and histogram[cut] <= room:
         room -= histogram[cut]
         cut += 1
     kept = 0
-    for i, octave in enumerate(octaves):
+    for i in range(len(weights)):
+        octave = octaves[i]
         if octave < cut or (octave == cut and room > 0):
             room -= octave == cut
             beam.alive[kept] = beam.offspring[i]

@@ -3,14 +3,12 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numba import njit
-
-from collaparte import TICK
+from collaparte import TICK, kernel
 from collaparte_plugins.followers.beam import WAITING, Beam
 from collaparte_plugins.followers.chords import Records
 from collaparte_plugins.followers.durations import Rhythm, length_variance, survival
 from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH
+from collaparte_plugins.loops import total_of
 
 ENTRY_DELAY = 0.013  # seconds from a note's start to the tick on which a hypothesis enters it
 
@@ -32,7 +30,7 @@ class Verdict(NamedTuple):
     horizon: float = 0.0  # seconds by which it is then carried forward at its own tempo
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhythm) -> Decision:
     """The last chord that has probably begun. Places far from chord `near` count only once it is all but ruled out."""
     threshold, delay, horizon = verdict
@@ -45,7 +43,9 @@ def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhyt
     first = (near if belief >= LEAVE_BELOW else best["chord"]) - REACH
 
     # For each chord in reach: the predicted weight; then the weight, age and pace of those heard to be in it.
-    sums = np.zeros((2 * REACH + 2, 4))
+    sums = beam.sums
+    for place in range(len(sums)):
+        sums[place, 0] = sums[place, 1] = sums[place, 2] = sums[place, 3] = 0
     leader = 0.0
     for hypothesis in alive:
         index, age, weight = hypothesis["chord"], hypothesis["age"] - delay, hypothesis["weight"]
@@ -68,7 +68,7 @@ def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhyt
         row[3] += weight * hypothesis["pace"]
         sums[index - first + 1, 0] += weight * moved
 
-    belief = sums[:, 0].sum()
+    belief = total_of(sums[:, 0])
     if not belief:
         return Decision(near, -1.0, best["pace"], best["shift"], 0.0, 0.0)
     place, passed = len(sums), 0.0
@@ -78,6 +78,6 @@ def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhyt
     spread = 0.0
     for other in range(max(-first, 0), min(len(sums), len(table) - first)):
         spread += sums[other, 0] * (table[first + other]["beat"] - table[max(first + place, 0)]["beat"]) ** 2
-    _, heard, age, _ = sums[place]
+    heard, age = sums[place, 1], sums[place, 2]
     elapsed = (age / heard + delay) * TICK + ENTRY_DELAY if heard > 0.05 * belief else -1.0
-    return Decision(first + place, elapsed, sums[:, 3].sum() / belief, best["shift"], belief, spread / belief)
+    return Decision(first + place, elapsed, total_of(sums[:, 3]) / belief, best["shift"], belief, spread / belief)

@@ -6,9 +6,7 @@
 import math
 from typing import NamedTuple
 
-from numba import njit
-
-from collaparte import Setup
+from collaparte import Setup, kernel
 
 _LOGISTIC = math.pi / math.sqrt(3)  # a logistic distribution's standard deviation over its scale
 _WIDEST_PACE = math.log(4)
@@ -28,12 +26,12 @@ class Rhythm(NamedTuple):
     pause_share: float = 0.003  # the player stops for any length of time
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def length_variance(expected: float, freedom: float, rhythm: Rhythm) -> float:
     return rhythm.rubato**2 + (rhythm.jitter / expected) ** 2 + freedom
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def survival(elapsed: float, expected: float, variance: float, rhythm: Rhythm) -> float:
     """The chance that a chord lasts longer than `elapsed`. Log-logistic curves give heavy tails in closed form."""
     lateness = math.log(elapsed / expected) * _LOGISTIC
@@ -43,7 +41,7 @@ def survival(elapsed: float, expected: float, variance: float, rhythm: Rhythm) -
     return usual * in_tempo + rhythm.liberty_share * free + rhythm.pause_share / (1 + elapsed / (2 + expected))
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def density(elapsed: float, expected: float, variance: float, rhythm: Rhythm) -> float:
     """Of a chord's length, for each unit of its logarithm."""
     return 20 * (
@@ -51,7 +49,7 @@ def density(elapsed: float, expected: float, variance: float, rhythm: Rhythm) ->
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def update_pace(
     pace: float, variance: float, elapsed: float, written: float, freedom: float, rhythm: Rhythm
 ) -> tuple[float, float]:

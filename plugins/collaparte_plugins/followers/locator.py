@@ -8,12 +8,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import PAD
 from collaparte_plugins.followers.chords import Chords
+from collaparte_plugins.loops import scale, total_of
 
 CANDIDATES = 4
 _LEVELS = 64  # likelihoods are looked up, not computed, for each chord
@@ -97,6 +97,7 @@ class Locator:
         jump = self._search.jump_after_pause if paused else self._search.jump
         attack = _Attack(begun, gap, jump, here, shift, trust)
         _step(self._beliefs, rows, attack, self._map, self._search, self._scratch)
+        self._found.fill(0)
         _best_places(self._beliefs, rows, here, shift, self._found)
         self._since_pause = 0 if paused else self._since_pause + 1
         # Where two places sound alike, going on beats going back.
@@ -119,27 +120,34 @@ def _level(seconds: NDArray[np.float64]) -> NDArray[np.uint8]:
     return np.asarray((np.log(seconds / _SHORTEST) * _LEVELS_PER_NAT).round().clip(0, _LEVELS - 1), np.uint8)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _step(
     beliefs: Samples, rows: NDArray[np.int64], attack: _Attack, chords: _Map, search: Search, scratch: Samples
 ) -> None:
     """`beliefs[row, i + 2]` is the chance that the attack was chord i."""
     begun, gap, jump, here, shift, trust = attack
     count, likelihoods, arrivals, prior = len(chords.kinds), scratch[0], scratch[1], scratch[2]
-    heard = np.sqrt(begun)
-    heard *= (_LEVELS - 1) / math.sqrt(begun.sum() + 0.1)
-    by_match = np.exp(search.sharpness * (np.arange(_LEVELS) / (_LEVELS - 1) - 1)).astype(np.float32)
-    lateness = math.log(max(gap, _SHORTEST) / _SHORTEST) - np.arange(_LEVELS) / _LEVELS_PER_NAT
-    by_time = (0.1 + 0.9 * np.exp(-0.5 * (lateness / search.timing) ** 2)).astype(np.float32)
+    heard, by_match, by_time = (
+        np.empty(len(begun), np.float32),
+        np.empty(_LEVELS, np.float32),
+        np.empty(_LEVELS, np.float32),
+    )
+    strength, length = (_LEVELS - 1) / math.sqrt(total_of(begun) + 0.1), math.log(max(gap, _SHORTEST) / _SHORTEST)
+    for pitch in range(len(begun)):
+        heard[pitch] = math.sqrt(begun[pitch]) * strength
+    for level in range(_LEVELS):
+        lateness = (length - level / _LEVELS_PER_NAT) / search.timing
+        by_match[level] = math.exp(search.sharpness * (level / (_LEVELS - 1) - 1))
+        by_time[level] = 0.1 + 0.9 * math.exp(-0.5 * lateness * lateness)
     # People jump to places nearby, and back more often than forward.
     for i in range(count):
         distance = np.float32(i - here)
         prior[i] = chords.landing[i] / ((np.float32(50) + abs(distance)) * np.float32(4 if distance > 0 else 1))
-    prior *= np.float32(jump / prior.sum())
+    scale(prior, np.float32(jump / total_of(prior)))
 
     total, extra, missed = 0.0, np.float32(search.extra), np.float32(search.missed)
-    for row, moved in rows:
-        belief = beliefs[row]
+    for k in range(len(rows)):
+        belief, moved = beliefs[rows[k, 0]], rows[k, 1]
         if moved == shift:
             belief[here + 2] += trust
         for kind in range(len(chords.bounds) - 1):
@@ -156,19 +164,23 @@ def _step(
             same[i] = arrivals[i]
             total += arrivals[i]
         belief[1] = 0  # "before the first chord" lasts for one attack
-    for row, _ in rows:
-        beliefs[row] *= np.float32(1 / total)
+    for k in range(len(rows)):
+        scale(beliefs[rows[k, 0]], np.float32(1 / total))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _best_places(beliefs: Samples, rows: NDArray[np.int64], here: int, shift: int, found: NDArray[np.float64]) -> None:
-    found[:] = 0
-    at_home, least = 1e-12, np.float32(0.01)
-    for row, moved in rows:
-        for i, belief in enumerate(beliefs[row, 2:]):
+    """`found` must be zero. It keeps the heaviest places as rows of a chord, a shift and the odds against `here`."""
+    at_home, least, lightest = 1e-12, np.float32(0.01), 0
+    for k in range(len(rows)):
+        row, moved = beliefs[rows[k, 0], 2:], rows[k, 1]
+        for i in range(len(row)):
             if moved == shift and abs(i - here) <= _NEARBY:
-                at_home += belief
-            elif belief > least:
-                found[found[:, 2].argmin()] = i * 1.0, moved * 1.0, belief * 1.0
-                least = max(least, np.float32(found[:, 2].min()))
-    found[:, 2] /= at_home
+                at_home += row[i]
+            elif row[i] > least:
+                found[lightest, 0], found[lightest, 1], found[lightest, 2] = i, moved, row[i]
+                for place in range(len(found)):
+                    lightest = place if found[place, 2] < found[lightest, 2] else lightest
+                least = max(least, np.float32(found[lightest, 2]))
+    for place in range(len(found)):
+        found[place, 2] /= at_home

@@ -4,14 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 
-from collaparte import TICK, MidiEvent, Samples, Setup, Tick
+from collaparte import TICK, MidiEvent, Samples, Setup, Tick, kernel
 from collaparte_plugins.conventions import DRUM_CHANNEL, between, ramp
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH
 from collaparte_plugins.features.f0 import CLARITY, LEVEL
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import harmonic_templates
+from collaparte_plugins.loops import largest, scale, total_of
 
 _ATTACK = 0.2  # seconds for which a note of ours counts as new, allowing for a latency that is set too low
 _RING = 0.6  # seconds for which the room keeps it after its release
@@ -89,28 +89,32 @@ class OwnSound:
             self._ages[_DAMPED, key] = 0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _listen_for_ours(notes: Samples, spectrum: Samples, ages: Samples, solo: tuple[int, int], heard: float) -> float:
     """`heard`, brought up to date. Below the soloist's range the fundamental tells better than the network."""
     for key in range(PITCHES):
         if abs(ages[_STRUCK, key] - _CLEAREST_AGE) < TICK / 2:
             if solo[0] <= key <= solo[1]:
-                heard += _LEARNING * (notes[key, :HELD].sum() - heard)
+                heard += _LEARNING * (total_of(notes[key][:HELD]) - heard)
             elif _LOWEST_CLEAR <= key < solo[0]:
-                share = spectrum[BINS_PER_SEMITONE * key] / (spectrum.max() + 1e-12)
+                share = spectrum[BINS_PER_SEMITONE * key] / (largest(spectrum) + 1e-12)
                 heard += _LEARNING * (ramp(share, _FUNDAMENTAL_HEARD[0], _FUNDAMENTAL_HEARD[1]) - heard)
     return heard
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _take_out_our_notes(
     notes: Samples, ages: Samples, leak: float, partials: Samples, rest: Samples, kept: Samples
 ) -> None:
     """Fill `rest` and `kept`. `leak` is how surely the microphone hears us."""
-    rest[:], kept[:] = notes, 1
-    ages += np.float32(TICK)
+    for k in range(BINS):
+        kept[k] = 1
     for key in range(PITCHES):
-        struck, damped = ages[:, key]
+        for stage in range(notes.shape[1]):
+            rest[key, stage] = notes[key, stage]
+    for key in range(PITCHES):
+        ages[_STRUCK, key] = struck = ages[_STRUCK, key] + np.float32(TICK)
+        ages[_DAMPED, key] = damped = ages[_DAMPED, key] + np.float32(TICK)
         if damped > _RING and struck > _ATTACK:
             continue
         for k in range(BINS):
@@ -121,24 +125,26 @@ def _take_out_our_notes(
                 for stage in range(HELD):
                     chances[stage] -= leak * doubt * (struck < _ATTACK) * max(chances[stage] - _NO_OPINION[stage], 0)
                 chances[HELD] *= 1 - leak * doubt
-                chances[SILENT] = 1 - chances[:SILENT].sum()
+                chances[SILENT] = 1 - total_of(chances[:SILENT])
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _distrust_the_remains(rest: Samples, kept: Samples, ages: Samples, leak: float, unanswered: float) -> float:
     """What is left of our own sound must not lead on a follower whose soloist has stopped.
 
     Returns the seconds since the last attack that cannot have been ours.
     """
-    striking, ringing = ages[_STRUCK].min() < _ATTACK, ages[_DAMPED].min() < _RING
+    striking = ringing = False
+    for key in range(PITCHES):
+        striking, ringing = striking or ages[_STRUCK, key] < _ATTACK, ringing or ages[_DAMPED, key] < _RING
     for chances in rest:
-        if chances[:HELD].sum() > (_THEIR_ATTACK_OVER_OURS if striking else _THEIR_ATTACK):
+        if total_of(chances[:HELD]) > (_THEIR_ATTACK_OVER_OURS if striking else _THEIR_ATTACK):
             return 0.0
     if unanswered > _ALONE and (striking or ringing):
-        kept *= np.float32(1 - leak)
+        scale(kept, np.float32(1 - leak))
         for chances in rest:
-            chances[:SILENT] *= np.float32(1 - leak * (chances[:SILENT].sum() < _CLEAR_NOTE))
-            chances[SILENT] = 1 - chances[:SILENT].sum()
+            scale(chances[:SILENT], np.float32(1 - leak * (total_of(chances[:SILENT]) < _CLEAR_NOTE)))
+            chances[SILENT] = 1 - total_of(chances[:SILENT])
     return unanswered + TICK
 
 

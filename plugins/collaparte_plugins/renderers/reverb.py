@@ -3,10 +3,9 @@
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 
 _DELAYS = np.array([0.0297, 0.0371, 0.0411, 0.0437, 0.0533, 0.0599, 0.0677, 0.0739])  # seconds, with no common measure
 _DECAY = 1.4  # seconds to fall by 60 dB
@@ -32,7 +31,7 @@ class Reverb:
         )
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _circulate(
     audio: Samples,
     state: tuple[Any, ...],

@@ -14,8 +14,8 @@ from collaparte.api.plugin import Setup
 from collaparte.config.piano_profile import Piano
 from collaparte.engine.core import Result
 from collaparte.errors import InputError
+from collaparte.formats.children import start_child
 from collaparte.formats.midi import MidiEvent, Sounding
-from collaparte.live.children import start_child
 from collaparte.live.midi import ports
 from collaparte.live.midi.sequencer_process import Brief
 

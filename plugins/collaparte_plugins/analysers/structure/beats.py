@@ -1,10 +1,9 @@
 """Beat tracking by dynamic programming, after Ellis."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 
 _PERIODS = np.arange(36, 112, 0.25)  # ticks: 54 to 167 beats a minute
 _USUAL, _SPREAD = 62, 0.55  # the prior over periods: its centre in ticks, and its width in octaves
@@ -36,7 +35,7 @@ def track_beats(strength: Samples) -> NDArray[np.int64] | None:
     return _best_beats(smooth, period)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _best_beats(strength: NDArray[np.float64], period: float) -> NDArray[np.int64]:
     gaps = np.arange(int(period / 2), int(2 * period))
     costs = _TIGHTNESS * np.log(gaps / period) ** 2

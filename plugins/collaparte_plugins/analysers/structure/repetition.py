@@ -4,9 +4,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from collaparte import kernel
 from collaparte_plugins.analysers.structure.beat_features import Floats
 
 Integers = NDArray[np.int64]
@@ -104,7 +104,7 @@ def _peaked(curve: Floats) -> Floats:
     return standardised(curve + 2 * (curve - np.convolve(np.pad(curve, 3, "edge"), np.ones(7) / 7, "valid")))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _cut(table: NDArray[np.float32], odds: Floats, lengths: Floats, alike: float, repeat: float) -> Integers:
     """A section earns what its best single repetition does, so sections end where repetitions break off."""
     lags, beats = table.shape
@@ -127,7 +127,7 @@ def _cut(table: NDArray[np.float32], odds: Floats, lengths: Floats, alike: float
     return np.array(bounds[::-1])
 
 
-@njit(cache=True, nogil=True, inline="always")
+@kernel(inner=True, allocates=True, exact=True)
 def length_prior(lengths: Floats, start: int, length: int, beats: int) -> float:
     """A recording begins and ends where it likes, so its first and last sections may be a little longer or shorter."""
     if start and start + length < beats:

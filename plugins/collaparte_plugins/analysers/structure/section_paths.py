@@ -6,15 +6,15 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from collaparte import kernel
 from collaparte_plugins.analysers.structure.beat_features import Floats
 from collaparte_plugins.analysers.structure.repetition import Integers, length_prior
 
 _FLOOR = -60.0  # of an emission, below the beat's best in its class
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def section_likelihoods(emissions: Floats, advance: Floats, longest: int) -> Floats:
     """(starts, classes, lengths): the log of ω, eq. 11. `advance` is each chord's chance of moving on."""
     beats, classes, chords = emissions.shape
@@ -40,7 +40,7 @@ def section_likelihoods(emissions: Floats, advance: Floats, longest: int) -> Flo
     return result
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def section_path(
     likelihoods: Floats, odds: Floats, opening: Floats, turns: Floats, durations: Floats, noise: Floats
 ) -> tuple[Integers, Integers]:
@@ -66,7 +66,7 @@ def section_path(
     return np.array(bounds[::-1]), np.array(labels[:0:-1])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def chord_path(emissions: Floats, advance: Floats, bounds: Integers, classes: Integers, noise: Floats) -> Integers:
     """Eq. 16 to 19."""
     beats, _, chords = emissions.shape
@@ -88,7 +88,7 @@ def chord_path(emissions: Floats, advance: Floats, bounds: Integers, classes: In
     return path
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True, allocates=True)
 def _total(logs: Floats, summing: bool) -> float:
     top, total = logs.max(), 0.0
     for value in logs[: len(logs) * summing]:
@@ -96,7 +96,7 @@ def _total(logs: Floats, summing: bool) -> float:
     return top + math.log(total) if summing else top
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True, allocates=True)
 def _choose(logs: Floats, noise: Floats, draw: int) -> int:
     if not len(noise):
         return int(logs.argmax())

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import TICK, Analyser, Analysis, HeardNote, Image, Listening, Samples, Tick, option
+from collaparte import TICK, Analyser, Analysis, HeardNote, Image, Listening, Samples, Tick, kernel, option
 from collaparte_plugins.analysers.transcription.candidates import ATTACK_LAG, Chunk, hear_candidates
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH
 from collaparte_plugins.features.notes.network import PITCHES
@@ -121,7 +120,7 @@ def _notes(
     )
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True, exact=True)
 def _best_path(starts: Samples, holds: Samples) -> NDArray[np.int64]:
     """Viterbi over off and on (§3.2). A start may also strike a sounding key again. Returns (first, stop) rows."""
     was_on, struck = np.zeros(len(holds) + 1, np.bool_), np.zeros(len(holds), np.bool_)

@@ -1,10 +1,9 @@
 """What the note network sees of the spectrum around one pitch. Training and performance share this code."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE
 
 # A scene is one tick's view: four planes of BINS values, a few summaries of them, and two constants.
@@ -64,7 +63,7 @@ class Scene:
         self.level = _compose(spectrum, transient, self.level, self._past, self.values)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _compose(spectrum: Samples, transient: Samples, level: float, past: Samples, scene: Samples) -> float:
     level = max(level * _LEVEL_DECAY, _QUIETEST)
     for k in range(BINS):

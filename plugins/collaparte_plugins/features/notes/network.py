@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import FeatureExtractor, Samples, Setup, Tick
+from collaparte import FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN, LOWEST_PITCH
 from collaparte_plugins.features.notes.inputs import INPUTS, Scene, input_places
 from collaparte_plugins.features.tuning import MOST_BINS_OFF, Tuner
@@ -54,8 +53,11 @@ class Notes(FeatureExtractor):
             return np.zeros((count // _GROUP, _GROUP, width), np.float32)
 
         self._inputs = layer(INPUTS)
+        self._flat_inputs = self._inputs.reshape(-1)
         self._layers = [layer(weights.shape[1]) for weights in self._weights]
         self._lagged = layer(self._weights[2].shape[0])
+        # The kernels see the same memory without the groups.
+        self._rows = [values.reshape(count, -1) for values in (*self._layers, self._lagged)]
         self._history = np.zeros((_HISTORY, count, self._weights[1].shape[1]), np.float32)
         self._features = {"notes": np.zeros((PITCHES, STAGES), np.float32), "tuning": np.zeros(1, np.float32)}
 
@@ -77,54 +79,59 @@ class Notes(FeatureExtractor):
         offset = self._tuner.bins_off(spectrum)
         self._features["tuning"][0] = offset * CENTS_PER_BIN
         partials, summary, time, stages = self._layers
-        _take(self._scene.values, self._places[offset + MOST_BINS_OFF], self._inputs)
-        _rectify(np.matmul(self._inputs, self._weights[0], out=partials))
-        _remember(np.matmul(partials, self._weights[1], out=summary), self._ticks, self._history, self._lagged)
-        _rectify(np.matmul(self._lagged, self._weights[2], out=time))
-        _softmax(np.matmul(time, self._weights[3], out=stages), self._heard)
+        _take(self._scene.values, self._places[offset + MOST_BINS_OFF], self._flat_inputs)
+        rows, weights = self._rows, self._weights
+        np.matmul(self._inputs, weights[0], out=partials)
+        _rectify(rows[0])
+        np.matmul(partials, weights[1], out=summary)
+        _remember(rows[1], self._ticks, self._history, rows[4])
+        np.matmul(self._lagged, weights[2], out=time)
+        _rectify(rows[2])
+        np.matmul(time, weights[3], out=stages)
+        _softmax(rows[3], self._heard)
         self._ticks += 1
         return self._features
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _take(scene: Samples, places: NDArray[np.uint16], inputs: Samples) -> None:
-    flat = inputs.reshape(-1)
     for i in range(len(places)):
-        flat[i] = scene[places[i]]
+        inputs[i] = scene[places[i]]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _rectify(layer: Samples) -> None:
     """Each layer's last unit is the constant 1, which carries the next layer's bias."""
-    flat, width = layer.reshape(-1), layer.shape[2]
-    for i in range(len(flat)):
-        flat[i] = max(flat[i], np.float32(0))
-    flat[width - 1 :: width] = 1
+    for pitch in range(len(layer)):
+        for unit in range(layer.shape[1]):
+            layer[pitch, unit] = max(layer[pitch, unit], np.float32(0))
+        layer[pitch, -1] = 1
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _remember(summary: Samples, tick: int, history: Samples, lagged: Samples) -> None:
     _rectify(summary)
     _, pitches, width = history.shape
-    newest, flat = history[tick % _HISTORY].reshape(-1), summary.reshape(-1)
-    for i in range(len(flat)):
-        newest[i] = flat[i]
-    stacked = lagged.reshape(pitches, len(LAGS), width)
-    for place, lag in enumerate(LAGS):
-        past = history[(tick - lag) % _HISTORY]
+    for place in range(len(LAGS)):
+        past = history[(tick - LAGS[place]) % _HISTORY]
+        source = past if place else summary
         for pitch in range(pitches):
+            stacked = lagged[pitch, place * width :]
             for unit in range(width):
-                stacked[pitch, place, unit] = past[pitch, unit]
+                stacked[unit] = source[pitch, unit]
+    newest = history[tick % _HISTORY]
+    for pitch in range(pitches):
+        for unit in range(width):
+            newest[pitch, unit] = summary[pitch, unit]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _softmax(logits: Samples, chances: Samples) -> None:
     """The logits are relative to silence."""
-    rows = logits.reshape(-1, logits.shape[2])
     for pitch in range(len(chances)):
         total = np.float32(1)
         for stage in range(SILENT):
-            chances[pitch, stage] = np.exp(min(max(rows[pitch, stage], np.float32(-25)), np.float32(25)))
+            chances[pitch, stage] = np.exp(min(max(logits[pitch, stage], np.float32(-25)), np.float32(25)))
             total += chances[pitch, stage]
         chances[pitch, SILENT] = 1
         for stage in range(STAGES):

@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from collaparte import TICK, Samples
+from collaparte import TICK, Samples, kernel
 from collaparte_plugins.conventions import ramp
 from collaparte_plugins.features.chroma import CLASSES
 from collaparte_plugins.features.f0 import CLARITY, LEVEL, PITCH
@@ -68,7 +67,7 @@ def reset_ears(ears: Records) -> None:
     ears["peak"], ears["agreement"], ears["restless"], ears["vowel"] = _SILENT, 0.5, 1.0, _SILENT
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def listen(
     heard: tuple[Samples, Samples, Samples], ears: Records, patterns: Samples, mixed: bool, signs: Signs
 ) -> float:
@@ -103,7 +102,7 @@ def listen(
     return anyone
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _weigh_signs(ear: np.void, moved: float, struck: float, signs: Signs) -> None:
     ear["restless"] += _RESTLESS_RATE * ear["voiced"] * (min(moved + struck, signs.fresh) - ear["restless"])
     ear["moved"] = max(moved, signs.memory * ear["moved"])
@@ -112,7 +111,7 @@ def _weigh_signs(ear: np.void, moved: float, struck: float, signs: Signs) -> Non
     ear["news"] = signs.old_news + (1 - signs.old_news) * math.exp(-ear["steady"] / signs.news_seconds)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _hear_pitch(ear: np.void, pitch: float) -> float:
     """Semitones from the middle of the recent pitches, within the octave. Vibrato averages out."""
     pitches, total = ear["pitches"], 0.0
@@ -124,7 +123,7 @@ def _hear_pitch(ear: np.void, pitch: float) -> float:
     return abs(total) / (_TICKS - _RECENT)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _hear_chroma(ear: np.void, chroma: Samples, patterns: Samples) -> tuple[float, float]:
     """Its length once centred, and how far it has turned from the recent ones."""
     past, mean, energy, product, past_energy = ear["chromas"], 0.0, 1e-9, 0.0, 1e-9

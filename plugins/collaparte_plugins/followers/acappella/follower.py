@@ -74,6 +74,7 @@ class Acappella(Follower):
         near_miss=0.15,
         retune=0.005,
         repeat=2.5,
+        lingering=0.0,
         together=0.5,
         mixed=0.6,
     )

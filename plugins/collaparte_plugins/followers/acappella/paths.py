@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import TICK
+from collaparte import TICK, kernel
 from collaparte_plugins.followers.acappella.lines import HELD
 from collaparte_plugins.followers.acappella.singers import (
     ENTRY_TICKS,
@@ -37,13 +36,13 @@ _AGREEMENT_RATE = 0.005  # for each tick
 _IN_TUNE, _IN_HARMONY = 3.0, 0.6  # the closeness, and the chord's cosine, that count as full agreement
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _lane(tuning: float) -> int:
     """Paths in different quarter tones are never merged."""
     return (round(2 * tuning) + 30) % 60 - 30
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def plant_all(
     beam: Beam, paths: Records, places: tuple[NDArray[np.int64], NDArray[np.float64]], keys: NDArray[np.float64],
     tempo: tuple[float, float],
@@ -57,7 +56,7 @@ def plant_all(
                 paths[size]["tuning"], paths[size]["haste"] = key, 0.0
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def limit_slope(beam: Beam, paths: Records, table: Records, limited: bool) -> None:
     """A leaky bucket: each note left adds to it, and a path whose bucket would overflow must stay."""
     for i, old in enumerate(beam.alive[: beam.size[0]]):
@@ -68,10 +67,10 @@ def limit_slope(beam: Beam, paths: Records, table: Records, limited: bool) -> No
         old["pinned"] = limited and path["haste_after"] > _SLOPE_WINDOW
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def keep_those_that_fit(beam: Beam, count: int, width: int, paths: Records, group: Group, singing: Singing) -> None:
     """The product over the singers (§5). Each path then leans its own tuning toward what it heard."""
-    weights, waiting, best = np.empty(count), 0.0, -1e9
+    weights, waiting, best = beam.weights[:count], 0.0, -1e9
     ears, lines, parts, table = group.ears, group.lines, group.parts, group.closeness
     entering = singing.together if lines.shape[1] > 1 else singing.alone / max(len(parts), 1)
     for ear in ears:
@@ -102,7 +101,7 @@ def keep_those_that_fit(beam: Beam, count: int, width: int, paths: Records, grou
         paths[0, i] = paths[1, beam.alive[i]["origin"]]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def review(beam: Beam, paths: Records, lane: int, group: Group) -> tuple[float, float, float]:
     """Note how well each microphone agrees with the likeliest path.
 

@@ -7,10 +7,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples, Setup
+from collaparte import Samples, Setup, kernel
 from collaparte_plugins.conventions import ramp
 from collaparte_plugins.features.chroma import CLASSES
 from collaparte_plugins.followers.acappella.ears import EAR
@@ -50,7 +49,7 @@ class Singing(NamedTuple):
     # The rest are in nats for each note.
     change: float = 4.0  # the signs that a new pitch needs to be likelier than none
     repeat: float = 1.8  # the same, for a pitch that is sung again
-    lingering: float = 2.5  # more of them after a long note, which a singer may hold at will
+    lingering: float = 1.5  # more of them after a long note, which a singer may hold at will
     words: float = 0.7  # more of them where a syllable begins, and fewer within one
     clearest: float = 3.0
     alone: float = 1.0  # the weight of those for one singer, for each of several, and for all at one microphone
@@ -92,19 +91,19 @@ def new_group(setup: Setup, chords: Chords, parts: list[int], singing: Singing) 
     )
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def closeness(table: Samples, distance: float) -> float:
     return float(table[int((distance + 240.05) * (STEPS / 12)) % STEPS])
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def match(ear: np.void, pitch: float) -> float:
     place = (pitch + 240) * (CLASSES / 12)
     low, high = ear["matches"][int(place) % CLASSES], ear["matches"][int(place) % CLASSES + 1]
     return float(low + (place - int(place)) * (high - low))
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def presence(line: np.void, at: Moment) -> float:
     """How surely the part is sounding. Singers hold a note on into a rest, and through a short one."""
     if line["pitch"] == REST:
@@ -113,7 +112,7 @@ def presence(line: np.void, at: Moment) -> float:
     return 1 - (1 - _HELD_ON * ramp(past, _HELD_FOR, 0.0)) * ramp(past, _RELEASE[0], _RELEASE[1]) * line["rests"]
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def entry_score(ear: np.void, entry: int, words: int, singing: Singing) -> float:
     """A note is not left because its pitch might be the next one's: something must be heard to happen."""
     signs = ear["struck"] + (ear["moved"] - singing.change if entry == CHANGE else -singing.repeat)
@@ -121,7 +120,7 @@ def entry_score(ear: np.void, entry: int, words: int, singing: Singing) -> float
     return min(signs - singing.words * words, singing.clearest) / ENTRY_TICKS
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def singer_score(ear: np.void, line: np.void, at: Moment, table: Samples, singing: Singing) -> tuple[float, float]:
     """The log-likelihood of one microphone, and how far its singer is above the tuning, weighted by how surely."""
     present, sung = presence(line, at), ear["pitch"] - at.tuning
@@ -139,7 +138,7 @@ def singer_score(ear: np.void, line: np.void, at: Moment, table: Samples, singin
     return ear["trust"] * ear["news"] * score, ear["trust"] * error
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def harmony_match(ear: np.void, harmony: Samples, tuning: float) -> float:
     total = 0.0
     for pitch in range(12):
@@ -148,7 +147,7 @@ def harmony_match(ear: np.void, harmony: Samples, tuning: float) -> float:
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def mixture_score(ear: np.void, lines: Records, harmony: Samples, at: Moment, singing: Singing) -> tuple[float, float]:
     """The same for one microphone that hears everyone."""
     present, entry, words = 0.0, HELD, -1

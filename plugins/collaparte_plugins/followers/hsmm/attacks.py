@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH, PAD
 from collaparte_plugins.followers.hsmm.evidence import Evidence, Expectation
+from collaparte_plugins.loops import largest
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def is_new_attack(notes: Samples, tick: int, threshold: float, claimed: NDArray[np.int64]) -> bool:
     """True once for each group of notes that begin together, about 50 ms after they do."""
     found = False
@@ -25,16 +25,16 @@ def is_new_attack(notes: Samples, tick: int, threshold: float, claimed: NDArray[
     return found
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def explained_share(begun: Samples, expected: Expectation, index: int, shift: int) -> float:
     """The attack at the chord's own notes, against the strongest anywhere. Stray partials hardly count."""
     chord, own = expected.table[max(index, 0)], 0.0
     for note in expected.members[chord["first"] : chord["fresh"]]:
         own = max(own, begun[PAD + note["pitch"] + shift])
-    return float(own / (begun.max() + 1e-9)) if index >= 0 else 0.0
+    return float(own / (largest(begun) + 1e-9)) if index >= 0 else 0.0
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def loudness_of(spectrum: Samples, expected: Expectation, index: int, shift: int, bins_off: int) -> float:
     """Decibels of the chord's loudest new note, at its own partials, so that the accompaniment hardly counts."""
     chord, loudest = expected.table[index], 1e-20
@@ -47,7 +47,7 @@ def loudness_of(spectrum: Samples, expected: Expectation, index: int, shift: int
     return 10 * math.log10(loudest)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def sounding_shares(evidence: Evidence, expected: Expectation, index: int, shift: int) -> tuple[float, float]:
     """How surely the chord's best note sounds, and its notes on average, against the strongest anywhere."""
     chord, own, total, most = expected.table[index], 0.0, 0.0, 1e-9
@@ -56,5 +56,5 @@ def sounding_shares(evidence: Evidence, expected: Expectation, index: int, shift
         own, total = max(own, value), total + value
     for value in evidence.sounding:
         most = max(most, value)
-    scale = min(2 * most, 1.0) / most
-    return own * scale, total * scale / (chord["fresh"] - chord["first"])
+    boost = min(2 * most, 1.0) / most
+    return own * boost, total * boost / (chord["fresh"] - chord["first"])

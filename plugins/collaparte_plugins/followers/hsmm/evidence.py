@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from collaparte import TICK, Samples
+from collaparte import TICK, Samples, kernel
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import whiten
 from collaparte_plugins.followers.chords import Chords, Records
+from collaparte_plugins.loops import largest, scale
 
 _LOW = PAD + LOWEST_PITCH
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
@@ -91,14 +91,16 @@ def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
     return Expectation(table, members, piano, *(np.asarray(s, np.float32) for s in (attack, sounding, template)))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence) -> float:
     """Fill `evidence`. Returns how much is sounding, from 0 in silence to nearly 1."""
     notes, spectrum, kept, bins_off = sound
     energy, floor = 0.0, math.log(hearing.unheard)
-    evidence.ornament[:] = 0
-    evidence.loudest[0] = max(evidence.loudest[0] * _PEAK_DECAY, spectrum.max(), 1e-12)
-    audible = min(spectrum.max() / (hearing.faintest * evidence.loudest[0]), 1.0) ** 2
+    for k in range(evidence.ornament.shape[1]):
+        evidence.ornament[0, k] = evidence.ornament[1, k] = 0
+    peak = largest(spectrum)
+    evidence.loudest[0] = max(evidence.loudest[0] * _PEAK_DECAY, peak, 1e-12)
+    audible = min(peak / (hearing.faintest * evidence.loudest[0]), 1.0) ** 2
     for pitch in range(PITCHES):
         chances = notes[pitch]
         no_attack = chances[HELD] + chances[SILENT] + hearing.overconfident
@@ -108,7 +110,7 @@ def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence
             gain = excess / (1 + excess / 2) if excess < 0.2 else math.log(1 + excess)
             evidence.attack[stage, _LOW + pitch] = hearing.attack[stage] * (floor + gain)
         if chances[HELD] + chances[SILENT] < 0.9:
-            stray = hearing.ornament * evidence.attack[:, _LOW + pitch].max()
+            stray = hearing.ornament * largest(evidence.attack[:, _LOW + pitch])
             for step in range(-2, 3):
                 for row in range(0 if step else 1, 2):
                     evidence.ornament[row, _LOW + pitch + step] = max(
@@ -118,16 +120,16 @@ def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence
         evidence.sounding[_LOW + pitch] = 1 - chances[SILENT]
         energy += (1 - chances[SILENT]) ** 2
     activity = math.sqrt(energy / (energy + 0.2))
-    evidence.sounding[:] *= 1 / math.sqrt(energy + 0.2)
+    scale(evidence.sounding, 1 / math.sqrt(energy + 0.2))
     whiten(spectrum, bins_off, evidence.peaks)
-    evidence.peaks[:] *= kept
-    evidence.peaks[:] *= activity
+    for k in range(BINS):
+        evidence.peaks[k] *= kept[k] * activity
     match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
-    evidence.pitched[0] = evidence.template.max()
+    evidence.pitched[0] = largest(evidence.template)
     return activity
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def attack_score(index: int, shift: int, age: int, passed: bool, expected: Expectation, evidence: Evidence) -> float:
     """For a chord entered `age` ticks ago. Once it has `passed`, keys that were struck again no longer speak for it."""
     if age >= ATTACK_TICKS or index < 0:
@@ -140,7 +142,7 @@ def attack_score(index: int, shift: int, age: int, passed: bool, expected: Expec
     return total * float(expected.attack_scale[index])
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def sustain_score(index: int, shift: int, age: int, expected: Expectation, evidence: Evidence) -> float:
     """Two cosines: of the sounding pitches, and of the spectrum, with what the score holds at this chord.
 
@@ -157,7 +159,7 @@ def sustain_score(index: int, shift: int, age: int, expected: Expectation, evide
     return early + (late - early) * min(age / _FADE_TICKS, 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True)
 def ornament_score(index: int, shift: int, age: int, pace: float, expected: Expectation, evidence: Evidence) -> float:
     """Early in a chord, an attack at or beside its top note is likelier an ornament than the next chord."""
     chord = expected.table[index]
@@ -171,21 +173,21 @@ def ornament_score(index: int, shift: int, age: int, pace: float, expected: Expe
 
 def chord_lengths(table: Records, members: Records, templates: Samples) -> Samples:
     """The length of each chord's summed template, so that a cosine needs only one product for each note."""
-    return _lengths(table, members, templates @ templates.T)
+    squares = np.zeros(len(table), np.float32)
+    _add_overlaps(table, members, templates @ templates.T, squares)
+    return np.sqrt(squares) + np.float32(1e-3)
 
 
-@njit(cache=True, nogil=True)
-def _lengths(table: Records, members: Records, overlaps: Samples) -> Samples:
-    lengths = np.zeros(len(table), np.float32)
+@kernel
+def _add_overlaps(table: Records, members: Records, overlaps: Samples, squares: Samples) -> None:
     for i, chord in enumerate(table):
         notes = members[chord["first"] : chord["stop"]]
         for a in notes:
             for b in notes:
-                lengths[i] += a["weight"] * b["weight"] * overlaps[min(a["pitch"], 127), min(b["pitch"], 127)]
-    return np.sqrt(lengths) + np.float32(1e-3)
+                squares[i] += a["weight"] * b["weight"] * overlaps[min(a["pitch"], 127), min(b["pitch"], 127)]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def match_pitches(templates: Samples, peaks: Samples, matches: Samples) -> None:
     for pitch in range(len(templates)):
         total = np.float32(0)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from collaparte import TICK, Estimate, Follower, Setup, Tick, option
+from collaparte import TICK, Estimate, Follower, Setup, Tick, kernel, option
 from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN
 from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Moves, branch, keep_best, new_beam, plant
@@ -224,12 +223,12 @@ class Hsmm(Follower):
             plant(self._beam, chord, _ATTACK_AGE, shift, weight, decision.pace, JUMP_VARIANCE)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def _keep_those_that_fit(
     beam: Beam, count: int, width: int, background: float, expected: Expectation, evidence: Evidence
 ) -> None:
     """`background` is the score of a hypothesis that the music has not begun."""
-    weights = np.empty(count)
+    weights = beam.weights[:count]
     for i, new in enumerate(beam.offspring[:count]):
         chord, shift, age, score = new["chord"], new["shift"], new["age"], background
         if chord != WAITING:

@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from collaparte import kernel
 from collaparte_plugins.followers.chords import NOWHERE, Records
 from collaparte_plugins.followers.durations import Rhythm, density, length_variance, update_pace
 
@@ -73,7 +73,7 @@ class _Move(NamedTuple):
     written: float  # seconds from the chord that is left
 
 
-@njit(cache=True, nogil=True)
+@kernel(allocates=True)
 def strike(readings: Records, key: Key, opening: int, music: Music) -> Records:
     """The readings after one more key, heaviest first, with weights that sum to 1."""
     table, touch = music.table, music.touch
@@ -103,7 +103,7 @@ def strike(readings: Records, key: Key, opening: int, music: Music) -> Records:
     return _heaviest(sequels[:count])
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _stay(sequels: Records, count: int, old: np.void, key: Key, music: Music) -> int:
     """The key belongs to this chord, is late from the one before, or is an ornament or a slip."""
     table, members, _, touch = music
@@ -131,7 +131,7 @@ def _stay(sequels: Records, count: int, old: np.void, key: Key, music: Music) ->
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _enter(sequels: Records, count: int, old: np.void, move: _Move, key: Key, music: Music) -> int:
     """The key is the first of a later chord, `written` seconds on, or a wrong note in its place."""
     (target, weight, owed, written), (pitch, time), (table, members, rhythm, touch) = move, key, music
@@ -157,14 +157,14 @@ def _enter(sequels: Records, count: int, old: np.void, move: _Move, key: Key, mu
     return count
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _add(sequels: Records, count: int, old: np.void, weight: float) -> int:
     sequels[count] = old
     sequels[count]["weight"] = weight
     return count + 1
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _bit(pitch: int, chord: np.void, members: Records) -> int:
     for place in range(min(chord["fresh"] - chord["first"], _BITS)):
         if members[chord["first"] + place]["pitch"] == pitch:
@@ -172,12 +172,12 @@ def _bit(pitch: int, chord: np.void, members: Records) -> int:
     return 0
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _all_notes(chord: np.void) -> int:
     return (1 << int(min(chord["fresh"] - chord["first"], _BITS))) - 1
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _omission(notes: int, chord: np.void, touch: Touch) -> float:
     """The chance of leaving out these notes. Once one is dropped, dropping more is less of a surprise."""
     chance, each = 1.0, touch.missing_grace if chord["optional"] else touch.missing
@@ -186,23 +186,25 @@ def _omission(notes: int, chord: np.void, touch: Touch) -> float:
     return chance
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True)
 def _thinning(reading: np.void, chord: np.void, touch: Touch) -> float:
     """The chance of playing a chord as its top note alone, if that is what was done."""
     is_top_alone = reading["struck"] == (_all_notes(chord) + 1) // 2
     return (touch.still_thin if reading["thin"] else touch.thinning) * bool(is_top_alone)
 
 
-@njit(cache=True, nogil=True)
+@kernel(inner=True, allocates=True)
 def _heaviest(readings: Records) -> Records:
     """Readings that agree on the chord, its notes and its start become one."""
     kept, count, total = np.empty(MOST_READINGS, readings.dtype), 0, 0.0
     left = np.empty(len(readings))
-    for i, reading in enumerate(readings):
-        left[i] = reading["weight"]
+    for i in range(len(readings)):
+        left[i] = readings[i]["weight"]
     for _ in range(min(2 * MOST_READINGS, len(readings))):
-        new = readings[left.argmax()]
-        left[left.argmax()] = -1
+        heaviest = 0
+        for i in range(len(left)):
+            heaviest = i if left[i] > left[heaviest] else heaviest
+        new, left[heaviest] = readings[heaviest], -1
         if count == MOST_READINGS or new["weight"] < 1e-16 * total:
             break
         total += new["weight"]

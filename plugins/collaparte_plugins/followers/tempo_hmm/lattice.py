@@ -7,10 +7,9 @@ a window of segments is held, as a ring, so the cost does not depend on the scor
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import TICK, Samples
+from collaparte import TICK, Samples, kernel
 from collaparte_plugins.followers.chords import Chords
 
 WINDOW = 24
@@ -47,13 +46,13 @@ def new_states(*shape: int) -> Samples:
     return np.zeros((*shape, WINDOW, LONGEST_TICKS, len(PACES)), np.float32)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True, allocates=True)
 def lengths_of(seconds: float) -> NDArray[np.int64]:
     """n, for each tempo class."""
     return np.maximum((seconds / TICK * np.exp(PACES) + 0.5).astype(np.int64), 1)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def forward(old: Samples, new: Samples, first: int, entering: Samples, odds: Samples, lattice: Lattice) -> float:
     """One tick, without normalising; returns the total. `entering` comes into segment `first` from outside.
 
@@ -81,7 +80,7 @@ def forward(old: Samples, new: Samples, first: int, entering: Samples, odds: Sam
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def backward(later: Samples, first: int, odds: Samples, lattice: Lattice) -> None:
     """Carry the backward variable one tick into the past, in place. `odds` are the later tick's."""
     onward = np.zeros(len(PACES), np.float32)
@@ -98,7 +97,7 @@ def backward(later: Samples, first: int, odds: Samples, lattice: Lattice) -> Non
             onward[k] = (lattice.turns[k] * entry).sum()
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def marginals(forwards: Samples, backwards: Samples, first: int, ahead: int, lattice: Lattice) -> NDArray[np.float64]:
     """By segment from `first`: its weight, the weighted sums of l and of pace, and its weight `ahead` ticks on."""
     sums = np.zeros((WINDOW + 1, 4))

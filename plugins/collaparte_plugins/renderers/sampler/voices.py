@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import Samples
+from collaparte import Samples, kernel
 
 VOICE = np.dtype(
     [
@@ -30,7 +29,7 @@ _STEP = 32  # frames for which an envelope is a straight line
 _DEPTH, _INAUDIBLE = 96.0, 0.8  # decibels through which an envelope falls; the share of them at which a voice ends
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _fallen(envelope: NDArray[np.float64], age: float, released_at: float) -> tuple[float, float]:
     """How far the attack has risen, and how far the rest has fallen, both from 0 to 1."""
     held = min(age, released_at) - envelope[DELAY]
@@ -38,7 +37,7 @@ def _fallen(envelope: NDArray[np.float64], age: float, released_at: float) -> tu
     return min(max(held / envelope[ATTACK], 0.0), 1.0), fallen + max(age - released_at, 0.0) / envelope[RELEASE]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel
 def sound_voices(voices: np.ndarray, pool: NDArray[np.int16], channels: Samples, rate: int, audio: Samples) -> None:
     """`channels` holds each one's gain on the left and on the right."""
     for voice in voices:
@@ -51,7 +50,7 @@ def sound_voices(voices: np.ndarray, pool: NDArray[np.int16], channels: Samples,
             _sound_step(voice, pool, left, right, rate, audio[start : start + _STEP])
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(inner=True)
 def _sound_step(voice: np.void, pool: NDArray[np.int16], left: float, right: float, rate: int, audio: Samples) -> None:
     voice["age"] += len(audio) / rate
     risen, fallen = _fallen(voice["envelope"], voice["age"], voice["released_at"])

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import MidiEvent, Output, Playhead, Renderer, Samples, Sequencer, Setup, option
+from collaparte import MidiEvent, Output, Playhead, Renderer, Samples, Sequencer, Setup, kernel, option
 from collaparte_plugins.conventions import DRUM_CHANNEL
 from collaparte_plugins.features.axis import hertz
 from collaparte_plugins.renderers.keyboard import Dampers
@@ -98,7 +97,7 @@ class Synth(Renderer):
             self._voices["released_at"][index] = self._voices["age"][index] + delay
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"})
+@kernel(allocates=True, exact=True)
 def _sound(
     voices: NDArray[np.void], phasors: NDArray[np.complex128], rates: NDArray[np.complex128], sample_rate: int,
     audio: Samples,

@@ -4,9 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from collaparte import TICK, Samples
+from collaparte import TICK, Samples, kernel
 from collaparte_plugins.features.axis import hertz
 from collaparte_plugins.renderers.voice.periods import Floats, Voice
 
@@ -46,7 +45,7 @@ class Grains:
         self._last = period, gain
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _overlap_add(voice: tuple[Samples, Floats, Floats], stretch: _Stretch, pending: Samples, out: Samples) -> float:
     """Returns when the next grain is due, in samples from the next tick's start."""
     (sound, marks, periods), (place, speed, wanted, gains, due, rate) = voice, stretch

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from collaparte import ANALYSIS_RATE, HOP, TICK, Samples, read_audio
+from collaparte import ANALYSIS_RATE, HOP, TICK, Samples, kernel, read_audio
 from collaparte_plugins.features.axis import hertz
 from collaparte_plugins.features.f0 import CLARITY, LEVEL, PITCH, SPAN, WINDOW, measure_pitches
 
@@ -81,7 +80,7 @@ def _mended(pitches: Floats) -> Floats:
     return pitches
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _find_marks(sound: Samples, periods: Floats, frame: float) -> tuple[Floats, Floats]:
     """Each mark is where the waveform is most like the last period, drawn slightly toward the pulse."""
     marks, lengths, count = np.zeros(len(sound) // 4), np.zeros(len(sound) // 4), 0

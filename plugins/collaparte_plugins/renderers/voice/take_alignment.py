@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from collaparte import TICK, Note, Score
+from collaparte import TICK, Note, Score, kernel
 from collaparte_plugins.renderers.voice.periods import Floats, Voice
 
 Integers = NDArray[np.int64]
@@ -78,7 +77,7 @@ def _smoothed(values: Floats, reach: int) -> Floats:
     return np.convolve(values, np.hanning(2 * reach + 1) / reach)[reach:-reach]
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always")
+@kernel(inner=True, allocates=True)
 def _cost(sung: float, pitch: float) -> float:
     if sung == _SILENT or pitch == _SILENT:
         return 0.0 if sung == pitch else 0.5 if sung == _SILENT else 0.8
@@ -86,7 +85,7 @@ def _cost(sung: float, pitch: float) -> float:
     return min(distance**2, 1.0)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _rough_path(sung: Floats, pitches: Floats, key: float) -> tuple[float, Integers]:
     """The cheapest way through the states, and the step at which each begins."""
     costs, moved = np.full(len(pitches), 1e9), np.zeros((len(sung), len(pitches)), np.bool_)
@@ -105,7 +104,7 @@ def _rough_path(sung: Floats, pitches: Floats, key: float) -> tuple[float, Integ
     return costs[-1], bounds
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@kernel(allocates=True)
 def _fine_path(sung: Floats, pitches: Floats, lengths: Floats, growth: Floats, rough: Integers) -> Integers:
     """Viterbi over the boundaries. A state with no expected length is a silence."""
     width, logs = 2 * _BAND + 1, np.log(np.arange(len(sung) + 1) + 3.0)

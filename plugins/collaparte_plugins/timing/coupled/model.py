@@ -24,6 +24,7 @@ _USUAL_PULL = 0.1  # at which the accompaniment leans fully against a creeping t
 _OPENING_ERROR = 0.01  # seconds: the prediction's miss before any is known
 _WORST_ERROR = 0.25  # seconds: the most of a miss that counts
 _ERROR_RATE, _ERROR_CREEP = 0.1, 1e-4  # of the typical miss, for each onset; seconds, which keep it above 0
+_MOST_DOUBT_HELD = 0.08  # seconds
 _WORST_ONSET = 0.03  # seconds: the most doubt about an onset's time
 _GRACE_SLACK = 0.005  # seconds
 _LISTENING = 1 / 3  # the coupling from which the accompaniment leaps to a soloist who is early
@@ -164,7 +165,7 @@ class Coupled(TimingModel):
             overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
             patience = (2 * gamma) ** self.manner.deference * self._delay
             worth_waiting = patience > _LONGEST_WAIT or late + self.setup.latency < patience - ahead
-            ahead -= self.manner.behind * min(self._doubt, _WORST_ERROR)
+            ahead -= self.manner.behind * min(self._doubt, _MOST_DOUBT_HELD)
             awaited = self._timeline.awaited[coming] or worth_waiting or self._always_waits
         place, speed = self._soloist.course(time + self.setup.latency - overdue + ahead)
         self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
