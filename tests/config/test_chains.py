@@ -11,7 +11,7 @@ def test_every_bundled_chain_loads():
 
 def test_what_is_left_out_comes_from_the_default():
     chain = load_chain({"follower": {"beam": 50}})
-    assert (chain.follower.plugin.name, chain.follower.options.beam) == ("hsmm", 50)
+    assert (chain.follower.plugin.name, chain.follower.options.beam) == ("auto", 50)
     assert chain.timing.plugin.name == "coupled"
 
 
@@ -32,7 +32,7 @@ def test_a_file_extends_another_and_its_paths_are_relative_to_it(tmp_path):
         ({"follower": {"beam": 5}}, "follower.beam: expected a whole number from 20 to 500, not 5"),
         ({"follower": {"jumps": "no"}}, "expected true or false"),
         ({"timing": {"pull": float("nan")}}, "timing.pull: expected a number"),
-        ({"features": ["wavelet"]}, "'hsmm' needs the feature 'notes'. Add 'notes' ahead of it"),
+        ({"features": ["wavelet"]}, "'auto' needs the feature 'notes'. Add 'notes' ahead of it"),
         ({"features": ["wavelet"], "follower": "midi"}, "'wavelet' takes audio input"),
         ({"follower": []}, "exactly one"),
         ({"version": 2}, "reads chains of version 1, not 2"),
@@ -53,3 +53,37 @@ def test_chains_that_extend_each_other_are_refused(tmp_path):
 def test_a_chain_saved_on_windows(tmp_path, encoding):
     (tmp_path / "a.toml").write_bytes('solo = "Flûte"\r\ntempo = 90\r\n'.encode(encoding))
     assert load_chain(tmp_path / "a.toml").piece == {"solo": "Flûte", "tempo": 90}
+
+
+def test_names_match_in_any_letter_case():
+    assert load_chain("Tempo-HMM").follower.plugin.name == "tempo-hmm"
+    chain = load_chain({"extends": "HSMM", "follower": {"name": "Hsmm", "beam": 50}, "renderers": ["MIDI"]})
+    assert (chain.follower.plugin.name, chain.follower.options.beam, chain.renderers[0].plugin.name) == (
+        "hsmm",
+        50,
+        "midi",
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "page", "key", "value"),
+    [
+        ('solo = "Flöte"', "cp1252", "solo", "Flöte"),
+        ('solo = "Flute"  # Привет', "cp1251", "solo", "Flute"),
+        ('score = "Dvořák.mid"', "cp1250", "score", "Dvořák.mid"),
+        ('score = "Песня.mid"', "cp1251", "score", "Песня.mid"),
+    ],
+)
+def test_a_code_page_is_read_where_it_is_beyond_doubt(tmp_path, text, page, key, value):
+    (tmp_path / value).touch()
+    (tmp_path / "chain.toml").write_bytes(text.encode(page))
+    assert str(load_chain(tmp_path / "chain.toml").piece[key]).endswith(value)
+
+
+def test_a_doubtful_code_page_is_refused_with_its_line(tmp_path, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: "UTF-8")
+    (tmp_path / "chain.toml").write_bytes('version = 1\nsolo = "Première"'.encode("cp1252"))
+    with pytest.raises(InputError, match="line 2"):
+        load_chain(tmp_path / "chain.toml")
+    monkeypatch.setattr("locale.getencoding", lambda: "cp1252")
+    assert load_chain(tmp_path / "chain.toml").piece["solo"] == "Première"

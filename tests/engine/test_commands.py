@@ -128,7 +128,8 @@ def test_no_order_of_commands_leaves_a_note_on(seed):
     rng = np.random.default_rng(seed)
     words = {
         "goto": range(1, 9), "gotobeat": (0, 7.5, 32), "loop": (1, "B", "off", 8), "listen": (0, 1), "mute": (0, 1),
-        "tempo": (5, 90, 1000), "coupling": (0, 0.5, "auto"), "transpose": (-12, 1, 12),
+        "tempo": (5, 90, 1000), "coupling": (0, 0.5, "auto"), "transpose": (-12, 1, 12), "countin": (0, 0, 1),
+        "volume": (-30, 0, 12), "guide": (0, 1), "wait": (0, 1),
     }  # fmt: skip
     stage = playing(microphone if seed % 4 == 0 else keystrokes)
     for name in rng.choice(list(VERBS), 80).tolist():

@@ -68,7 +68,8 @@ def test_without_the_check_the_music_tells_the_delay(soloist):
     room = Rehearsal(SCORE, soloist, Loudspeaker(0.12, 0.5), sound_check=False).until(0)
     assert np.abs(np.concatenate(room.sound)).max() < 1e-6
     assert room.until(16).engine.setup.latency == pytest.approx(0.12, abs=0.002)
-    assert room.left(12, 16) < -10
+    echo = 10 * np.log10(np.concatenate(room.sound[-400:]).var() * 0.5**2 / soloist.var())
+    assert room.left(12, 16) < echo - 12
 
 
 def test_it_stops_with_the_soloist():

@@ -56,7 +56,7 @@ def test_one_bad_take_does_no_harm(tmp_path, fault):
 def test_the_timbre_is_learnt(tmp_path):
     clarinet = duet(0, 48, 71)
     collaparte.rehearse(clarinet, [take(tmp_path / "a.wav", 0, score=clarinet)[0]], tmp_path / "profile")
-    template = json.loads((tmp_path / "profile").read_text())["lessons"]["hsmm"]["67"]
+    template = json.loads((tmp_path / "profile").read_text())["lessons"]["auto"]["67"]
     first, second, third = (max(template[3 * (67 + up - 21) - 1 :][:3]) for up in (0, 12, 19))
     assert first > third > second  # the generic template falls steadily, and a clarinet's does not
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 from collaparte.api.effect import Effect
 from collaparte.api.options import build_options
 from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, InputKind, Plugin, Renderer, TimingModel
-from collaparte.config.registry import CHAIN_KINDS, Registry
+from collaparte.config.registry import CHAIN_KINDS, Registry, spelt_as_in
 from collaparte.errors import InputError, suggest
 from collaparte.formats.files import PathLike, read_toml
 
@@ -66,7 +66,12 @@ def load_chain(
         chain = _build(_complete(table, folder, input, registry, depth=0), registry)
     except InputError as error:
         raise InputError(f"{label or 'the chain'}: {error}") from None
-    return replace(chain, source=label if label is None or label in registry.chains else str(Path(label).resolve()))
+    return replace(
+        chain,
+        source=label
+        if label is None or spelt_as_in(registry.chains, label) in registry.chains
+        else str(Path(label).resolve()),
+    )
 
 
 def with_renderer_for(chain: Chain, recording: str) -> Chain:
@@ -94,8 +99,8 @@ def with_renderer(chain: Chain, name: str) -> Chain:
 
 
 def _locate(name: str, folder: Path, registry: Registry) -> Path:
-    if name in registry.chains:
-        return registry.chains[name]
+    if (bundled := spelt_as_in(registry.chains, name)) in registry.chains:
+        return registry.chains[bundled]
     if Path(name).suffix or len(Path(name).parts) > 1 or (folder / name).is_file():
         return folder / name
     raise InputError(f"there is no chain '{name}'. {suggest(name, registry.chains)} Or give a .toml file.")

@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import partial
 from importlib.metadata import entry_points
@@ -86,10 +86,15 @@ class Registry:
         self._files.add(path.resolve())
 
     def find(self, key: str, name: str) -> type[Plugin]:
-        if name not in self.plugins[key]:
+        if (name := spelt_as_in(self.plugins[key], name)) not in self.plugins[key]:
             hint = " ".join([suggest(name, self.plugins[key]), *(f"Note that {p}." for p in self.problems)])
             raise InputError(f"there is no {KINDS[key].noun} '{name}'. {hint}")
         return self.plugins[key][name]
+
+
+def spelt_as_in(names: Collection[str], name: str) -> str:
+    """The one that matches in any letter case, or else `name` itself."""
+    return name if name in names else next((known for known in names if known.casefold() == name.casefold()), name)
 
 
 def _register(kind: Kind, named: dict[str, type[Plugin]], plugin: Any) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from collaparte.errors import InputError
+from collaparte.formats.code_pages import legacy_text
 
 PathLike = str | os.PathLike[str]
 MOST_TEXT_BYTES = 20_000_000
@@ -48,13 +49,21 @@ def marked_encoding(data: bytes) -> str | None:
     return "utf-8-sig" if data.startswith(codecs.BOM_UTF8) else None
 
 
-def read_text(path: Path) -> str:
-    """UTF-8 text, or whichever Unicode encoding a byte-order mark declares, with plain line ends."""
+def read_text(path: Path, *, only_numbers: bool = False) -> str:
+    """UTF-8, the encoding that a byte-order mark declares, or a code page that is beyond doubt. Line ends are plain.
+
+    With `only_numbers`, the caller does not mind a wrong accent.
+    """
     data = read_whole(path, MOST_TEXT_BYTES)
     try:
         text = data.decode(marked_encoding(data) or "utf-8")
-    except UnicodeDecodeError:
-        text = "\0"
+    except UnicodeDecodeError as error:
+        is_text = b"\0" not in data and not marked_encoding(data)
+        if not (text := (is_text and legacy_text(data, path.parent, only_numbers=only_numbers)) or ""):
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path} is not UTF-8 text (line {line}). If it is a text file, save it again as UTF-8."
+            ) from None
     if "\0" in text:
         raise InputError(f"{path} is not UTF-8 text. If it is a text file, save it again as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -47,7 +47,7 @@ def is_comment(line: str) -> bool:
 
 def read_table(path: Path, needed: str) -> Table:
     """The header is the first line with a column named `needed`. Its separator is the file's."""
-    lines = read_text(path).split("\n")
+    lines = read_text(path, only_numbers=needed == "time").split("\n")
     try:
         for start, line in enumerate(lines[:20]):
             for separator in sorted(_SEPARATORS, key=line.count, reverse=True):

@@ -88,5 +88,7 @@ class Entrance:
         self.proved = self._believed and self._right >= proof.beyond_doubt
 
     def _move_to(self, chord: int) -> None:
+        if abs(chord - self._chord) > 2 and not self._believed:  # the notes so far spoke for another place
+            self._right = min(self._right, 0)
         self._from_opening = 0 <= chord <= 1 or (self._from_opening and abs(chord - self._chord) <= 2)
         self._chord = chord

@@ -12,7 +12,7 @@ from collaparte_plugins.features.f0 import LEVEL
 from collaparte_plugins.followers.acappella.ears import Signs, listen, reset_ears
 from collaparte_plugins.followers.acappella.paths import PATH, keep_those_that_fit, limit_slope, plant_all, review
 from collaparte_plugins.followers.acappella.singers import Singing, new_group
-from collaparte_plugins.followers.beam import WAITING, Moves, branch, new_beam
+from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Moves, branch, new_beam
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, RESUMED_VARIANCE, Rhythm, opening_variance
@@ -24,6 +24,7 @@ _KEYS = np.arange(-6, 6, 0.5)  # semitones from the score at which a group may b
 _PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
 _CHROMA_ALONE = 50  # times its usual weight
 _RESTARTS = 100  # places that are offered after a pause
+_OPEN_TICKS = 150  # for which the beam is then at its widest, so that they can prove themselves
 _NEARBY = (-5, 17)  # chords from the present one that are offered when in doubt
 _SINGING = 0.5  # the chance above which someone is
 _IN_KEY = 0.8  # semitones
@@ -38,7 +39,7 @@ class Judgement(NamedTuple):
     other_key: float = 0.05  # the weight of beginning in each, beside that of the written one
     pause: float = 0.7  # seconds of silence after which the group may begin somewhere else
     restart: float = 1e-9  # the weight of each such place
-    going_on: float = 1e-3  # the weight of going on after that silence, in each key
+    going_on: float = 1e-3  # the weight of going on after that silence in each other key, as a lone singer may
     doubt: float = 0.55  # the agreement below which other keys and places are tried
     doubt_ticks: int = 40
     doubt_weight: float = 1e-5  # of the present place in another key; places further off get less
@@ -79,7 +80,7 @@ class Acappella(Follower):
         mixed=0.6,
     )
     group_signs = Signs(swell=6.0, dip=1.5, harmony_span=(0.03, 0.3), memory=0.3)
-    group_judgement = Judgement(foresight=0.05, restart=1e-13)
+    group_judgement = Judgement(foresight=0.05, restart=1e-10, going_on=0.0)
     group_phrasing = phrasing._replace(drift=0.08)
 
     def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
@@ -93,6 +94,7 @@ class Acappella(Follower):
             chroma=singing.chroma * options.chroma * (1 if options.f0 else _CHROMA_ALONE),
             mixed_chroma=singing.mixed_chroma * options.chroma,
             retune=singing.retune * options.tuning,
+            clearest=singing.clearest * options.durations,  # with no lengths to hold it back, each sign would be a note
         )
         self._moves = self.moves._replace(leave=_PAPER_LEAVE * (not options.durations))
         self._verdict = Verdict(judgement.threshold, horizon=judgement.foresight * options.durations)
@@ -105,7 +107,7 @@ class Acappella(Follower):
     def reset(self) -> None:
         reset_ears(self._group.ears)
         self._own_voice.reset()
-        self._ticks = self._key = self._cued_until = 0
+        self._ticks = self._key = self._cued_until = self._open_until = 0
         self._pace, self._tuning, self._silence = math.log(self.setup.pace), 0.0, _CONSONANT
         self._entrance = Entrance(self.proof)
         self._wait_at(0, opening_variance(self.setup))
@@ -159,7 +161,8 @@ class Acappella(Follower):
         beam, table, cued = self._beam, self._chords.table, CUED_START * (self._ticks < self._cued_until)
         limit_slope(beam, self._paths[0], table, self.options.slope_limit)
         count = branch(beam, self._opening, cued, table, self.phrasing, self._moves)
-        keep_those_that_fit(beam, count, self.judgement.width, self._paths, self._group, self._singing)
+        width = MOST_HYPOTHESES if self._ticks < self._open_until else self.judgement.width
+        keep_those_that_fit(beam, count, width, self._paths, self._group, self._singing)
         return decide(beam, table, self._reporter.chord, self._verdict, self.phrasing)
 
     def _report(self, tick: Tick, decision: Decision, agreement: float) -> Estimate:
@@ -196,7 +199,7 @@ class Acappella(Follower):
 
     def _offer_restarts(self) -> None:
         """Where another place would sound like going on, as a second verse does, it is going on."""
-        here = max(self._reporter.chord, self._opening)
+        here, self._open_until = max(self._reporter.chord, self._opening), self._ticks + _OPEN_TICKS
         first = max(int(self._landings.searchsorted(here)) - 3 * _RESTARTS // 4, 0)
         places = dict.fromkeys([0, *self._landings[first : first + _RESTARTS].tolist()])
         chords = [chord for chord in places if not self._chords.begins_like(chord, here)]
@@ -205,7 +208,7 @@ class Acappella(Follower):
         )
         self._plant(chords, weights.tolist(), [self._tuning], (self._pace, JUMP_VARIANCE))
         onward = list(range(here, min(here + 2, len(self._chords))))
-        if self._reporter.chord != WAITING and self.options.tuning:  # a pause is also where singers lose their key
+        if self._reporter.chord != WAITING and self.options.tuning and self.judgement.going_on:
             self._plant(onward, [self.judgement.going_on] * 2, self._all_keys, (self._pace, JUMP_VARIANCE))
 
     def _offer_other_keys(self) -> None:

@@ -70,7 +70,8 @@ class Coupled(TimingModel):
         super().__init__(setup, options)
         self._timeline = Timeline(setup)
         self._soloist = Soloist(setup, self._timeline, self.tendencies)
-        self._waiting = Waiting(setup.latency, self._soloist.figures, self.foresight)
+        foresight = self.foresight._replace(holding=0.0) if setup.rehearsed else self.foresight  # the phrases are known
+        self._waiting = Waiting(setup.latency, self._soloist.figures, foresight)
         self._couplings = Couplings(setup.score, self._timeline, options.coupling, options.coupling_by_bar)
 
     def reset(self) -> None:
@@ -223,7 +224,7 @@ class Coupled(TimingModel):
             onset = None  # a grace note
         if index < 0 or (self._lost and (estimate.confidence < _SURE or not onset)):
             return
-        if self._lost:
+        if rejoins := self._lost:
             self.seek(timeline.beats[index])
             self._passed = index
         last = self._soloist.onset
@@ -231,6 +232,8 @@ class Coupled(TimingModel):
         is_new = index >= self._coming() if last is not None or passed is None else index != passed
         if is_new or (onset and last in (None, index)):
             self._hear_onset(index, onset or Onset(estimate.time, beat))
+        if rejoins:  # one note may fit several places, so the next is waited for
+            self._delay = math.inf
 
     def _hear_onset(self, index: int, onset: Onset) -> None:
         timeline, last = self._timeline, self._soloist.onset
@@ -244,7 +247,7 @@ class Coupled(TimingModel):
         seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._soloist.basic_pace
         self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2))
         self._doubt = self._waiting.doubt(index, self._gap_after(index))
-        self._delay = self._waiting.delay(self._doubt)
+        self._delay = self._waiting.delay(self._doubt, self._gap_after(index))
         self._left_holds, self._held_since = max(self._left_holds, place), math.inf
         gamma = self._couplings.at(place)
         if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):

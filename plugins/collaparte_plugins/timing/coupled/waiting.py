@@ -25,6 +25,8 @@ class Foresight(NamedTuple):
     tails: float = 3.0  # the degrees of freedom of the misses
     least: float = 0.15  # the doubt after a very short note, until this player is known
     per_second: float = 0.15  # and its growth with the note's length
+    brief: float = 0.45  # the length beyond which a note is apt to be held
+    holding: float = 2.0  # the power of its length by which the doubt then grows
     recency: float = 0.32  # the weight of each new miss in the passing doubt
     passing: float = 0.6  # the weight of that, against the whole performance's
     figure: float = 2.0  # the hearings after which a figure's own misses count for half
@@ -61,8 +63,10 @@ class Waiting:
         ratio = self._usual + foresight.passing * (self._recent - self._usual)
         return self._plain_doubt(gap) * (total + foresight.figure * ratio) / (count + foresight.figure)
 
-    def delay(self, doubt: float) -> float:
-        return float(np.interp(doubt, _DOUBTS, self._delays))
+    def delay(self, doubt: float, gap: float) -> float:
+        """A long note may end a phrase, which the misses so far do not foretell."""
+        phrasing = max(gap / self._foresight.brief, 1.0) ** self._foresight.holding
+        return float(np.interp(doubt * phrasing, _DOUBTS, self._delays))
 
     def _plain_doubt(self, gap: float) -> float:
         return self._foresight.least + self._foresight.per_second * gap
