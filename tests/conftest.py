@@ -11,6 +11,7 @@ import rig
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     os.environ["COLLAPARTE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["COLLAPARTE_HOME"] = str(tmp_path_factory.mktemp("home"))
 
 
 @pytest.fixture

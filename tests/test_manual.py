@@ -13,6 +13,7 @@ from amateurs import quartet, sing
 from collaparte import Registry, follow, load_chain, testing
 from collaparte.api.options import describe_options
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
+from collaparte_plugins.renderers.sampler.fonts import installed_fonts
 from music import duet, figures, microphone, onsets, rubato, write_audio, write_score
 from rig import ROOT, running
 
@@ -48,13 +49,17 @@ def folder(tmp_path, monkeypatch):
     for block in blocks("python") + blocks("toml") + blocks("csv"):
         if named := re.match(r"# (\S+\.\w+)\n", block):
             (tmp_path / named[1]).write_text(block)
+    shutil.copy(installed_fonts()[-1], "piano.sf2")
+    shutil.copy(ROOT / "tests" / "score" / "faults" / "lead-sheet.musicxml", "tune.musicxml")
+    shutil.copy(ROOT / "tests" / "score" / "faults" / "one-track-hymn.mid", "hymn.mid")
+    shutil.copy(ROOT / "tests" / "score" / "faults" / "da-capo-in-second-movement.musicxml", "suite.musicxml")
     shutil.copytree(ROOT / "scores", tmp_path / "scores")
     return tmp_path
 
 
 def test_the_commands(folder, studio, cli):
     def runs_on(words):
-        return words[0] in ("run", "calibrate") or "--console" in words
+        return words[0] in ("run", "calibrate", "console") or "--console" in words
 
     assert len(commands()) > 15
     for words in commands():
@@ -63,8 +68,9 @@ def test_the_commands(folder, studio, cli):
             assert code == 0, (words, errors)
     for words in filter(runs_on, commands()):
         local = [word.replace("0.0.0.0", "127.0.0.2") for word in words]
+        local += ["--no-browser"] * (words[0] == "console")
         with running(sys.executable, "-m", "collaparte", *local) as process:
-            started = any("Listening" in line or "This plays" in line for line in process.stdout)
+            started = any(re.search("Listening|This plays|Ctrl-C stops", line) for line in process.stdout)
             assert started, (words, process.stderr.read())
 
 

@@ -13,9 +13,8 @@ import pytest
 
 import collaparte
 from collaparte.console.server import own_address
-from collaparte.formats import caches
+from collaparte.formats import caches, children
 from collaparte.formats.quiet import quiet_libraries
-from collaparte.live import children
 from collaparte.live.audio import device
 from collaparte.live.audio.clock_bridge import ClockBridge
 from collaparte.live.audio.systems import open_driver

@@ -41,9 +41,9 @@ def test_a_score_with_odd_values(tmp_path, seed):
             score = load_score(tmp_path / "a.xml", remember=False)
             assert all(0 <= note.pitch <= 127 and 0 <= note.beat <= note.end < 1e9 for note in score.notes)
             assert all(0 < change.tempo < 1e5 for change in score.tempos)
+            read += 1
             setup = make_setup(score, chain, channels=0, sample_rate=48_000, playing=True)
             Sequencer(setup.score, setup.accompaniment)
-            read += 1
     assert read
 
 

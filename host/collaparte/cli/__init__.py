@@ -41,6 +41,14 @@ def _telling(options: argparse.Namespace) -> Iterator[None]:
     logger = logging.getLogger("collaparte" if is_for_people else "collaparte.compiling")
     handler = logging.StreamHandler(sys.stdout if is_for_people else sys.stderr)
     logger.setLevel(logging.INFO)
+    said: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        known = record.getMessage() in said
+        said.add(record.getMessage())
+        return not known
+
+    handler.addFilter(is_new)
     logger.addHandler(handler)
     try:
         yield

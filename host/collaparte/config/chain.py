@@ -124,7 +124,10 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
         table[key] = folder / Path(table[key]).expanduser()
     for key in CHAIN_KINDS.keys() & table.keys():
         entries = table[key] if isinstance(table[key], list) else [table[key]]
-        table[key] = [{"name": entry} if isinstance(entry, str) else entry for entry in entries]
+        table[key] = [{"name": entry} if isinstance(entry, str) else dict(entry) for entry in entries]
+        for entry in table[key]:
+            if isinstance(entry.get("name"), str):
+                entry["name"] = spelt_as_in(registry.plugins[key], entry["name"])
         if not all(isinstance(entry, Mapping) for entry in table[key]):
             raise InputError(f"{key}: expected a plugin's name, or a table with its `name` and options")
     if "extends" not in table and CHAIN_KINDS.keys() - {"cues", "effects"} <= table.keys():

@@ -58,7 +58,7 @@ def run_demo(chain: Chain, folder: Path, seed: int) -> Demo:
         ]
         soloist, heard = np.sum(voices, axis=0), np.column_stack([voice[:, 0] for voice in voices])
     else:
-        soloist = perform(score, setup.solo, timing, sample_rate=SAMPLE_RATE)
+        soloist = perform(score, setup.solo, timing, sample_rate=SAMPLE_RATE, renderer="sampler")
         heard = soloist.mean(axis=1, keepdims=True)
     microphone = (heard + np.random.default_rng(seed).normal(0, heard.std() / 100, heard.shape)).astype(np.float32)
 

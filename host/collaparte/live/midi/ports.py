@@ -1,8 +1,11 @@
 """MIDI ports, through RtMidi: python-rtmidi where it is installed, and otherwise rtmidi2, which has newer wheels."""
 
+import ctypes
+import sys
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import cache
 from importlib.util import find_spec
 from typing import Any, Literal, NamedTuple, Self
 
@@ -24,12 +27,21 @@ def _binding() -> str | None:
     return next((name for name in ("rtmidi", "rtmidi2") if find_spec(name)), None)
 
 
+@cache
+def _import(binding: str) -> Any:
+    """rtmidi2's wheel has a libjack of its own, which finds no server. The system's, loaded first, takes its place."""
+    if binding == "rtmidi2" and sys.platform == "linux":
+        with suppress(OSError):
+            ctypes.CDLL("libjack.so.0", ctypes.RTLD_GLOBAL)
+    return __import__(binding)
+
+
 class Client:
     """One of RtMidi's. It can list its system's ports, and open one."""
 
     def __init__(self, direction: Direction, system: str) -> None:
         self._is_first = _binding() == "rtmidi"
-        library = __import__(str(_binding()))
+        library = _import(str(_binding()))
         kind, api = library.MidiIn if direction == "input" else library.MidiOut, getattr(library, f"API_{system}")
         self._client: Any = kind(rtapi=api) if self._is_first else kind(api=api)
         if self._client.get_current_api() != api:
