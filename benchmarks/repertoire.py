@@ -28,7 +28,7 @@ def on_time(setup: Setup) -> tuple[float, int]:
         start = max(lead + timeline.place_of(note.beat) - 0.07 * note.grace, 0)
         end = max(lead + timeline.place_of(note.end) - 0.02, start + 0.05)
         keys += [MidiEvent(start, (0x90, note.pitch, 64)), MidiEvent(end, (0x80, note.pitch, 0))]
-    engine = Engine(setup, load_chain("midi"), outputs=("midi",))
+    engine = Engine(setup, load_chain("midi"), outputs={"midi"})
     silence = np.zeros((round((timeline.place_of(score.end) + 5) * RATE), 0), np.float32)
     played = engine.process(silence, sorted(keys)).midi
     strokes = strokes_of(score, score.notes_of(setup.accompaniment), setup.solo, plain=False)

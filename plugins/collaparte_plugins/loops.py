@@ -22,6 +22,6 @@ def largest(values: np.ndarray) -> float:
 
 
 @kernel(inner=True)
-def scale(values: np.ndarray, factor: float) -> None:
+def scale(values: np.ndarray, factor: float | np.floating) -> None:
     for i in range(len(values)):
         values[i] *= factor

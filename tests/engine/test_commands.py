@@ -131,12 +131,12 @@ def test_no_order_of_commands_leaves_a_note_on(seed):
         "tempo": (5, 90, 1000), "coupling": (0, 0.5, "auto"), "transpose": (-12, 1, 12), "countin": (0, 0, 1),
         "volume": (-30, 0, 12), "guide": (0, 1), "wait": (0, 1),
     }  # fmt: skip
-    stage = playing(microphone if seed % 4 == 0 else keystrokes)
+    stage = playing(microphone if seed % 4 == 0 else keystrokes).until(1.2)
+    assert stage.sounding
     for name in rng.choice(list(VERBS), 80).tolist():
         stage.then(name, *[words[name][rng.integers(len(words[name]))]] if name in words else [])
         stage.until(stage.engine.time + float(rng.choice([0, 0.01, 0.1, 0.7])))
     assert not left_sounding(stage.events + stage.engine.release())
-    assert len(stage.notes())
     assert not stage.then("stop").until(stage.engine.time + 0.01).sounding
     down = set()
     for event in stage.events:

@@ -10,9 +10,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from collaparte import MidiEvent
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
-from collaparte.live.midi import ports
+from collaparte.live.midi import rtmidi
 from electronics import SLOWING
 from music import (
     hear,
@@ -163,17 +162,23 @@ def test_devices_lists_the_server_and_the_ports(studio):
     assert all(word in listed for word in ("JACK: 48000 Hz", "'studio:piano'", "'studio:keys'"))
 
 
-def test_the_binding_for_newer_pythons_carries_messages_both_ways(studio, monkeypatch):
-    monkeypatch.setattr(ports, "_binding", lambda: "rtmidi2")
-    received = []
-    with (
-        ports.open_port("input", ports.find_port("input", "studio:keys"), received.append),
-        ports.open_port("output", ports.find_port("output", "studio:piano")) as piano,
-    ):
-        studio.strike([MidiEvent(0.2, (0x90, 61, 70))], studio.time)
-        wait_for(lambda: received)
-        piano.send((0xC0, 5))
-        assert (received, wait_for(lambda: studio.events)[0].data) == ([(0x90, 61, 70)], (0xC0, 5))
+@pytest.mark.skipif(rtmidi.binding() != "rtmidi", reason="the JACK in rtmidi2's wheel is too old")
+def test_rtmidi_carries_messages_both_ways(studio):
+    """Through its JACK, since there may be no sequencer here; and in a process that has no other libjack."""
+    echo = (
+        "import sys\n"
+        "from collaparte.live.midi import rtmidi\n"
+        "rtmidi._SYSTEM = 'API_UNIX_JACK'\n"
+        "keys, piano = rtmidi.RtMidi('input'), rtmidi.RtMidi('output')\n"
+        "piano.open('studio:piano', print)\n"
+        "keys.open('studio:keys', piano.send)\n"
+        "print(flush=True), sys.stdin.read()\n"
+    )
+    with running(sys.executable, "-c", echo) as process:
+        assert process.stdout.readline(), process.stderr.read()
+        studio.strike([MidiEvent(0.2, (0x90, 61, 70)), MidiEvent(0.3, (0xC0, 5))], studio.time)
+        wait_for(lambda: len(studio.events) == 2)
+    assert [event.data for event in studio.events] == [(0x90, 61, 70), (0xC0, 5)]
 
 
 def test_a_counter_of_clock_pulses_stays_with_the_playhead(studio, tmp_path):

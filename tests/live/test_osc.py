@@ -8,11 +8,13 @@ from pythonosc.osc_message_builder import build_msg
 
 from collaparte import Audio, Live, Mark, Pedal, load_chain
 from collaparte.live.osc.server import ADDRESSES, OscServer
+from electronics import with_actions
 from music import microphone, numbered_duet, steady, write_audio
 from rig import ROOT, OscClient, wait_for
 
 pytestmark = pytest.mark.live
 SCORE = numbered_duet(16, marks=(Mark(0, "Ä"),), pedals=(Pedal(2, 0, True),))
+SCORE = with_actions({0: "/flash"}, SCORE)
 
 
 def documented(heading):

@@ -7,6 +7,7 @@ import sys
 import threading
 import time
 from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,6 +20,7 @@ from collaparte.live.audio import device
 from collaparte.live.audio.clock_bridge import ClockBridge
 from collaparte.live.audio.systems import open_driver
 from collaparte.live.microphone import Microphone
+from collaparte.live.midi import ports, rtmidi
 from music import make_score
 from rig import wait_for
 
@@ -214,3 +216,22 @@ def test_the_console_gives_a_tablet_an_address_and_not_a_name(monkeypatch):
 
     monkeypatch.setattr(socket, "socket", Routed)
     assert own_address() == "127.0.0.7"
+
+
+def test_newer_pythons_use_only_what_rtmidi2_has(monkeypatch):
+    library, received = pytest.importorskip("rtmidi2"), []
+    for name in ("MidiIn", "MidiOut"):
+        port = mock.Mock(spec_set=getattr(library, name), ports=["Through", "Piano"])
+        monkeypatch.setattr(library, name, mock.Mock(return_value=port))
+    monkeypatch.setattr(rtmidi, "binding", lambda: "rtmidi2")
+    with ports.open_port("input", ports.find_port("input", "piano"), received.append):
+        for data in ([0xF8], [0x90, 60, 64]):
+            library.MidiIn().callback(data, 0.0)
+    with ports.open_port("output", ports.find_port("output", "piano")) as piano:
+        piano.send((0xC0, 5))
+    assert received == [(0x90, 60, 64)]
+    assert library.MidiOut().method_calls[-3:] == [
+        mock.call.open_port(1),
+        mock.call.send_raw(0xC0, 5),
+        mock.call.close_port(),
+    ]

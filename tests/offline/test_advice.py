@@ -35,7 +35,7 @@ def test_another_key_is_named_and_the_cure_works(tmp_path, cli):
 
 def test_silence_and_noise_are_reported(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.01, 160_000)
-    assert "part 1 was never heard" in warning(SCORE, write_audio(tmp_path / "silence.wav", 0 * noise))
+    assert "nothing was heard of part 1" in warning(SCORE, write_audio(tmp_path / "silence.wav", 0 * noise))
     assert "--" not in warning(SCORE, write_audio(tmp_path / "noise.wav", noise))
 
 

@@ -66,7 +66,8 @@ def kernel(function: Any = None, /, *, inner: bool = False, allocates: bool = Fa
             job = _Job(function.__module__, function.__name__, tuple(map(typeof, arguments)))
             return _stand_in(dispatcher, job) or usual(*arguments)
 
-        if usual := getattr(dispatcher, "_compile_for_args", None):
+        usual: Any = getattr(dispatcher, "_compile_for_args", None)
+        if usual:
             dispatcher._compile_for_args = on_first_call
         return dispatcher
 

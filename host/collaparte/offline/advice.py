@@ -73,7 +73,7 @@ class Adviser:
 
     def verdict(self) -> str | None:
         """For the end of a file."""
-        return None if self.found else self.advice(ended=True) or self._said or f"{self._solo} was never heard."
+        return None if self.found else self.advice(ended=True) or self._said or f"nothing was heard of {self._solo}."
 
     @property
     def _solo(self) -> str:

@@ -12,6 +12,7 @@ from collaparte.errors import InputError, PluginError
 from collaparte.formats.midi import CONTROL, PROGRAM, SUSTAIN, MidiEvent, Sounding
 from collaparte.formats.quiet import quiet_libraries
 from collaparte.live.midi import ports
+from collaparte.live.midi.client import Client, Direction
 from collaparte.live.midi.sequencer_link import SequencerLink
 from collaparte.live.sources import MidiInbox
 
@@ -24,11 +25,11 @@ def _without_numbers(name: str) -> str:
 
 
 class Cable(ABC):
-    """RtMidi never says that a port has gone, so the list is watched."""
+    """No system says that a port has gone, so the list is watched."""
 
-    def __init__(self, direction: ports.Direction, wanted: str) -> None:
+    def __init__(self, direction: Direction, wanted: str) -> None:
         self.port, self._direction = ports.find_port(direction, wanted), direction
-        self._watcher: ports.Client | None = None
+        self._watcher: Client | None = None
         self._looked_at, self._lost = time.perf_counter(), False
 
     @abstractmethod
@@ -63,7 +64,7 @@ class Cable(ABC):
         if self._lost:  # its whole system may have gone, and the watcher with it
             self._forget_watcher()
         with suppress(Exception), quiet_libraries():
-            self._watcher = self._watcher or ports.Client(self._direction, self.port.system)
+            self._watcher = self._watcher or self.port.system(self._direction)
             return self._watcher.names()
         return []
 
@@ -77,7 +78,7 @@ class InputCable(Cable):
     def __init__(self, wanted: str, inbox: MidiInbox) -> None:
         super().__init__("input", wanted)
         self._inbox, self._down = inbox, Sounding()
-        self._client: ports.Client | None = None
+        self._client: Client | None = None
 
     def plug_in(self) -> None:
         self._client = ports.open_port("input", self.port, self._receive)

@@ -29,6 +29,7 @@ from collaparte.config.piano_profile import Piano
 from collaparte.errors import InputError
 from collaparte.formats.midi import MidiEvent, Sounding
 from collaparte.live.midi import ports
+from collaparte.live.midi.client import Client
 from collaparte.live.piano.action import Action
 
 _POLL = 0.001  # seconds
@@ -44,7 +45,7 @@ class Brief:
 
 
 class Player:
-    def __init__(self, brief: Brief, port: ports.Client) -> None:
+    def __init__(self, brief: Brief, port: Client) -> None:
         self._setup = setup = brief.setup
         self._port = port
         self._action = Action(brief.piano) if brief.piano else None
