@@ -20,7 +20,8 @@ from .live.audio.driver import Audio
 from .live.host import Live
 from .offline.analysers import structure, transcribe
 from .offline.rehearsal.takes import rehearse
-from .offline.review.takes import Review, review
+from .offline.review.result import Review
+from .offline.review.takes import review
 from .offline.review.verdicts import NoteReview
 from .offline.runs import accompany, follow
 from .score.loading import load_score

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from collaparte import MidiEvent
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
 from collaparte.live.midi import rtmidi
 from electronics import SLOWING

@@ -3,7 +3,7 @@ import pytest
 
 from collaparte import InputError, MidiEvent
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
-from collaparte.live.piano.action import Action, EchoFilter
+from collaparte.live.midi.piano_action import Action, EchoFilter
 from collaparte.live.piano.measurement import measure_piano, plan_strokes
 from music import RATE
 from pianola import Pianola, share_on_time, tone

@@ -33,7 +33,7 @@ class Pianola:
 def share_on_time(piano):
     """Of 200 notes of every velocity, those that sound within 10 ms of their plan."""
     from collaparte import MidiEvent
-    from collaparte.live.piano.action import Action
+    from collaparte.live.midi.piano_action import Action
 
     rng, action, pianola, plan = np.random.default_rng(0), Action(piano), Pianola(), []
     for i in range(200):

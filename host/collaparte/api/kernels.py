@@ -18,6 +18,7 @@ from collaparte.formats.children import start_child
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_BUILT_IN = ("collaparte.", "collaparte_plugins.")
 _MOST_WORKERS = 5  # each takes 200 MB
 _NEWS_EVERY = 1.0  # seconds
 _LOG = logging.getLogger("collaparte.compiling")
@@ -69,9 +70,24 @@ def kernel(function: Any = None, /, *, inner: bool = False, allocates: bool = Fa
         usual: Any = getattr(dispatcher, "_compile_for_args", None)
         if usual:
             dispatcher._compile_for_args = on_first_call
+            if function.__module__.startswith(_BUILT_IN):
+                _load_without_the_compiler(dispatcher._cache)
         return dispatcher
 
     return decorate(function) if function else decorate
+
+
+def _load_without_the_compiler(cache: Any) -> None:
+    """Before it loads a kernel, numba imports all that it can compile: a quarter of our start. Ours need none of it."""
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(OSError, AttributeError):
+            rtsys.initialize(context)
+            return cache._load_overload(signature, context)
+        return usual(signature, context)
+
+    usual, cache.load_overload = cache.load_overload, load
 
 
 @contextmanager
@@ -140,8 +156,8 @@ def _compile_all(jobs: list[_Job]) -> None:
         nonlocal told_at
         with suppress(IndexError):
             while True:
-                if time.monotonic() - told_at > _NEWS_EVERY and waiting:
-                    told_at = time.monotonic()
+                if time.perf_counter() - told_at > _NEWS_EVERY and waiting:
+                    told_at = time.perf_counter()
                     _LOG.info("Compiling for this computer, only this once: %d of %d", len(done), len(jobs))
                 compile_one(job := waiting.popleft())
                 done.append(job)

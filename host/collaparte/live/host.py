@@ -30,7 +30,7 @@ from collaparte.live.audio.driver import Audio, Driver
 from collaparte.live.audio.systems import open_driver
 from collaparte.live.microphone import Microphone
 from collaparte.live.midi.cables import Cable, InputCable, OutputCable
-from collaparte.live.piano.action import EchoFilter
+from collaparte.live.midi.piano_action import EchoFilter
 from collaparte.live.sources import FileSource, MidiInbox
 from collaparte.live.take import Take
 from collaparte.offline.advice import Adviser

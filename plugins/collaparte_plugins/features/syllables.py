@@ -1,7 +1,6 @@
 """What shows a new syllable, or a new stroke of the bow, when the pitch does not."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from collaparte import ANALYSIS_RATE, Samples, kernel
 from collaparte_plugins.conventions import ramp
 from collaparte_plugins.features.fourier import Plan, add_power, plan
 from collaparte_plugins.loops import total_of
+from collaparte_plugins.prepared import prepared
 
 SWELL, DIP, VOWEL, HISS = range(4)
 _SIZE, _WINDOW = 512, 384  # samples
@@ -30,7 +30,7 @@ class Syllables:
     """
 
     def __init__(self, channels: int) -> None:
-        self._plan = tuple(plan(np.pad(np.hanning(_WINDOW), (_SIZE - _WINDOW, 0)).astype(np.float32)))
+        self._plan = prepared(plan(np.pad(np.hanning(_WINDOW), (_SIZE - _WINDOW, 0)).astype(np.float32)))
         self._levels = np.zeros((channels, _TICKS, _BANDS + 1), np.float32)  # newest first; the last band is the sum
         self._peaks = np.zeros(channels)
         self.signs = np.zeros((channels, 4), np.float32)
@@ -44,12 +44,12 @@ class Syllables:
 
 
 @kernel(allocates=True)
-def _hear(recent: Samples, parts: tuple[Any, ...], peaks: np.ndarray, history: Samples, signs: Samples) -> None:
+def _hear(recent: Samples, transform: Plan, peaks: np.ndarray, history: Samples, signs: Samples) -> None:
     for channel in range(len(recent)):
         power, levels = np.empty(_SIZE // 2 + 1, np.float32), history[channel]
         for k in range(len(power)):
             power[k] = 0
-        add_power(recent[channel, recent.shape[1] - _SIZE :], Plan(*parts), power)
+        add_power(recent[channel, recent.shape[1] - _SIZE :], transform, power)
         for age in range(_TICKS - 1, 0, -1):
             for band in range(_BANDS + 1):
                 levels[age, band] = levels[age - 1, band]

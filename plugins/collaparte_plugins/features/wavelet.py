@@ -1,7 +1,7 @@
 """A streaming log-frequency spectrum."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
 from collaparte_plugins.features.fourier import Plan, add_power, plan
+from collaparte_plugins.prepared import prepared
 
 # Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
 # to resolve low notes still answers within 20 ms.
@@ -46,27 +47,36 @@ class Wavelet(FeatureExtractor):
         return self._features
 
 
+class _Gathering(NamedTuple):
+    """Which of the transform's bins make up each of ours, and by what weights."""
+
+    linear: Samples
+    first: NDArray[np.int64]
+    counts: NDArray[np.int64]
+    weights: Samples
+
+
 class Band:
     """One windowed Fourier transform, gathered onto the shared axis."""
 
     def __init__(self, length: int, fall: int) -> None:
         rising, falling = np.hanning(2 * (length - fall) + 1)[: length - fall], np.hanning(2 * fall + 1)[fall:-1]
         window = np.concatenate([rising, falling])
-        self._plan = tuple(plan((2 * window / window.sum()).astype(np.float32)))  # numba takes a plain tuple faster
-        self._linear = np.zeros(length // 2 + 1, np.float32)
+        self._plan = prepared(plan((2 * window / window.sum()).astype(np.float32)))
         self.magnitudes = np.zeros(BINS, np.float32)
 
         # Triangles between neighbouring bins. Where the transform is coarser than the axis, they interpolate.
         centres = FREQUENCIES * length / ANALYSIS_RATE
         widths = np.maximum(centres * (FREQUENCIES[1] / FREQUENCIES[0] - 1), 1.0)
-        self._first = np.ceil(centres - widths).astype(np.int64).clip(0)
-        reach = self._first[:, None] + np.arange(int(2 * widths.max()) + 1)
+        first = np.ceil(centres - widths).astype(np.int64).clip(0)
+        reach = first[:, None] + np.arange(int(2 * widths.max()) + 1)
         weights = np.maximum(1 - np.abs(reach - centres[:, None]) / widths[:, None], 0)
-        self._counts = np.count_nonzero(weights, axis=1) + (weights[:, 0] == 0)
-        self._weights = (weights / np.sqrt(weights.sum(axis=1, keepdims=True))).astype(np.float32)
+        counts = np.count_nonzero(weights, axis=1) + (weights[:, 0] == 0)
+        weights = (weights / np.sqrt(weights.sum(axis=1, keepdims=True))).astype(np.float32)
+        self._gathering = prepared(_Gathering(np.zeros(length // 2 + 1, np.float32), first, counts, weights))
 
     def analyse(self, recent: Samples) -> None:
-        _analyse(recent, self._plan, self._linear, self._first, self._counts, self._weights, self.magnitudes)
+        _analyse(recent, self._plan, self._gathering, self.magnitudes)
 
 
 @kernel
@@ -88,18 +98,10 @@ def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> N
 
 
 @kernel
-def _analyse(
-    recent: Samples,
-    parts: tuple[Any, ...],
-    linear: Samples,
-    first: NDArray[np.int64],
-    counts: NDArray[np.int64],
-    weights: Samples,
-    magnitudes: Samples,
-) -> None:
+def _analyse(recent: Samples, transform: Plan, gathering: _Gathering, magnitudes: Samples) -> None:
+    linear, first, counts, weights = gathering
     for k in range(len(linear)):
         linear[k] = 0
-    transform = Plan(*parts)
     for channel in recent:
         add_power(channel[len(channel) - len(transform.window) :], transform, linear)
     for k in range(len(linear)):

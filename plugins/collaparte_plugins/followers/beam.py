@@ -14,6 +14,7 @@ from collaparte_plugins.followers.chords import NOWHERE, Records
 from collaparte_plugins.followers.durations import TOLD_VARIANCE, Rhythm, length_variance, survival, update_pace
 from collaparte_plugins.followers.reporter import REACH
 from collaparte_plugins.loops import scale, total_of
+from collaparte_plugins.prepared import prepared
 
 HYPOTHESIS = np.dtype(
     [
@@ -67,7 +68,7 @@ class Beam(NamedTuple):
 def new_beam() -> Beam:
     alive, offspring = np.zeros(MOST_HYPOTHESES + _MOST_PLANTED, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
     keys, slots, weights = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32), np.zeros(_SLOTS)
-    return Beam(alive, np.zeros(1, np.int64), offspring, keys, slots, weights, np.zeros((2 * REACH + 2, 4)))
+    return prepared(Beam(alive, np.zeros(1, np.int64), offspring, keys, slots, weights, np.zeros((2 * REACH + 2, 4))))
 
 
 @kernel

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from collaparte_plugins.features.fourier import add_power, plan
+from collaparte_plugins.features.notes.inputs import Scene, input_places
+from collaparte_plugins.features.notes.network import LAGS, WEIGHTS, Network
 from music import RATE, duet, engine_for
 
 TIME = np.arange(RATE) / RATE
@@ -40,3 +42,23 @@ def test_each_microphone_has_its_own_pitch_and_chroma():
 def test_only_the_first_cepstral_coefficient_depends_on_the_level():
     loud, quiet = (features_of(gain * tone(60))["mfcc"] for gain in (1, 0.1))
     assert loud - quiet == pytest.approx([20] + [0] * 12, abs=0.05)
+
+
+@pytest.mark.parametrize(("lowest", "count", "bins_off"), [(0, 96, -2), (0, 96, 2), (40, 48, 1), (72, 16, 0)])
+def test_the_network_computes_what_was_trained(lowest, count, bins_off):
+    def layer(inputs, name):
+        units = np.maximum(inputs @ weights[name], 0)
+        units[:, -1] = 1
+        return units
+
+    rng, weights, scene, network = np.random.default_rng(0), dict(np.load(WEIGHTS)), Scene(), Network(count)
+    network.begin_at(lowest)
+    places = [input_places(3 * key + bins_off) for key in range(lowest, lowest + count)]
+    past, chances = [np.zeros((count, 16))] * LAGS[-1], np.zeros((count, 6), np.float32)
+    for _ in range(45):
+        scene.update(*rng.random((2, 292), np.float32) ** 8)
+        network.hear(scene.values, bins_off, chances)
+        past.append(layer(layer(scene.values[places], "partials"), "summary"))
+        logits = layer(np.hstack([past[-1 - lag] for lag in LAGS]), "time") @ weights["stages"]
+        odds = np.exp(np.pad(logits.clip(-25, 25), ((0, 0), (0, 1))))
+        assert chances == pytest.approx(odds / odds.sum(axis=1, keepdims=True), rel=1e-3)

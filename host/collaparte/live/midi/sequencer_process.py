@@ -30,7 +30,7 @@ from collaparte.errors import InputError
 from collaparte.formats.midi import MidiEvent, Sounding
 from collaparte.live.midi import ports
 from collaparte.live.midi.client import Client
-from collaparte.live.piano.action import Action
+from collaparte.live.midi.piano_action import Action
 
 _POLL = 0.001  # seconds
 _STALL = 3.0  # seconds without a word from a living engine, after which its notes are released

@@ -16,7 +16,7 @@ import soundfile
 from collaparte.formats.audio import read_audio
 from collaparte.formats.files import replacing
 from collaparte.offline.performance import Performance
-from collaparte.offline.review.takes import Review
+from collaparte.offline.review.result import Review
 from collaparte.offline.review.verdicts import FAULTS
 from collaparte.offline.simulation import sound_of_midi
 from collaparte.score.engraving.pages import Piece

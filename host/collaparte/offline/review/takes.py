@@ -1,8 +1,6 @@
 """Reviewing a take."""
 
 import warnings
-from collections import Counter
-from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
@@ -16,27 +14,10 @@ from collaparte.formats.midi import MidiEvent
 from collaparte.offline.performance import Performance
 from collaparte.offline.review.alignment import Ear, Onset, Weights, align
 from collaparte.offline.review.hearing import Hearing, Pass, hear, passes_of
-from collaparte.offline.review.verdicts import FAULTS, NoteReview, hear_keys, hear_notes, judge_intonation, judge_timing
+from collaparte.offline.review.result import Review
+from collaparte.offline.review.verdicts import NoteReview, hear_keys, hear_notes, judge_intonation, judge_timing
 from collaparte.offline.runs import ChainSource, prepare
-from collaparte.score.model import TOGETHER, Bar, Note, Score
-
-_WORST_BARS, _WORTH_PRACTISING = 4, 2  # how many are named, and the least weight of their faults
-
-
-@dataclass(frozen=True)
-class Review:
-    score: Score
-    solo: tuple[int, ...]
-    notes: tuple[NoteReview, ...]  # one for each written solo note. Of a passage played twice, the last time counts.
-
-    @property
-    def worst_bars(self) -> list[Bar]:
-        """Those most worth practising, the worst first."""
-        faults: Counter[int] = Counter()
-        for review in self.notes:
-            faults[self.score.bar_at(review.note.beat).printed] += FAULTS.get(review.verdict, 0)
-        bars = {bar.printed: bar for bar in reversed(self.score.bars)}
-        return [bars[printed] for printed, weight in faults.most_common(_WORST_BARS) if weight >= _WORTH_PRACTISING]
+from collaparte.score.model import TOGETHER, Note, Score
 
 
 def review(

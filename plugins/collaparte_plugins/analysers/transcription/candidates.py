@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from collaparte import Samples, Setup, Tick
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, CENTS_PER_BIN
+from collaparte_plugins.features.notes.extractor import Notes
 from collaparte_plugins.features.notes.inputs import COARSE, FINE
-from collaparte_plugins.features.notes.network import PITCHES, SILENT, Notes
+from collaparte_plugins.features.notes.network import PITCHES, SILENT
 from collaparte_plugins.features.specmurt import Specmurt, SpecmurtOptions
 
 ATTACK_LAG = 4  # ticks from a note's start to the peak of the network's attack

@@ -33,20 +33,23 @@ FINE = (
     + _offsets([10, 1 / 2, 1 / 3, 1 / 4, 1 / 5, 2 / 3, 3 / 2, 3 / 4, 4 / 3, 5 / 2])
 )
 COARSE = _offsets([1, 2, 3, 4, 5, 6, 1 / 2, 3 / 2])
+PLANES = ((SPECTRUM, FINE), (SPECTRUM_CHANGE, FINE), (TRANSIENT, COARSE), (TRANSIENT_CHANGE, COARSE))
 INPUTS = 2 * len(FINE) + 2 * len(COARSE) + _SUMMARIES + 3
 
 
 def input_places(fundamental: int) -> NDArray[np.uint16]:
     """Where in a scene the inputs lie for the pitch whose fundamental is at this bin."""
-    planes = ((SPECTRUM, FINE), (SPECTRUM_CHANGE, FINE), (TRANSIENT, COARSE), (TRANSIENT_CHANGE, COARSE))
     places = [
         plane + fundamental + offset if 0 <= fundamental + offset < BINS else ZERO
-        for plane, offsets in planes
+        for plane, offsets in PLANES
         for offset in offsets
     ]
+    return np.array([*places, *range(SUMMARY, ZERO), *register_places(fundamental), ONE], np.uint16)
+
+
+def register_places(fundamental: int) -> list[int]:
     register = min(max(fundamental // 16, 0), _HEIGHTS - 1)
-    places += [*range(SUMMARY, ZERO), HEIGHT + register, HEIGHT + max(_HEIGHTS - 1 - 3 * register, 0), ONE]
-    return np.array(places, np.uint16)
+    return [HEIGHT + register, HEIGHT + max(_HEIGHTS - 1 - 3 * register, 0)]
 
 
 class Scene:

@@ -1,15 +1,17 @@
-"""Which notes are sounding, and how long ago each began."""
+"""The note network: from a scene to the chances of each pitch's stages."""
 
-from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import FeatureExtractor, Samples, Setup, Tick, kernel
-from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN, LOWEST_PITCH
-from collaparte_plugins.features.notes.inputs import INPUTS, Scene, input_places
-from collaparte_plugins.features.tuning import MOST_BINS_OFF, Tuner
+from collaparte import Samples, kernel
+from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE
+from collaparte_plugins.features.notes.inputs import ONE, PLANES, SUMMARY, ZERO, Scene, register_places
+from collaparte_plugins.features.notes.layers import LANES, ROW, UNITS, apply_layer, tiled
+from collaparte_plugins.features.tuning import MOST_BINS_OFF
+from collaparte_plugins.prepared import prepared
 
 WEIGHTS = Path(__file__).with_name("notes.npz")
 PITCHES = 88
@@ -20,119 +22,112 @@ FIRST_STAGE_START = 0.008
 HELD, SILENT = 4, 5
 STAGES = 6
 
-_HISTORY = 32
-_GROUP = 16  # pitches to a matrix product. BLAS keeps products this small on the calling thread.
-_MOST_PITCHES = 96  # whole groups
-_MARGIN = 14  # semitones beyond the score's range, for other tunings and octaves
+_SUREST = 25.0  # the largest logit
+
+# The sheet. Each plane of the scene, and each of the two registers, is dealt into a strip for each third of a semitone,
+# so that one input of neighbouring pitches lies side by side. The summaries and the layers' units are plain rows.
+_STRIP, _BELOW = 176, 32  # semitones in a strip, and how many of them lie below A0
+_STRIPS = BINS_PER_SEMITONE * _STRIP
+_REGISTERS = len(PLANES) * _STRIPS
+_SUMMARIES = _REGISTERS + 2 * _STRIPS
+_ONES = _SUMMARIES + (ZERO - SUMMARY) * ROW
+_HISTORY = LAGS[-1] + 1  # ticks
 
 
-class Notes(FeatureExtractor):
-    """For each of the 88 pitches, the chance that it has just begun, is held, or is silent; and the tuning.
+class _Layers(NamedTuple):
+    """Each layer's weights, and the rows of the sheet that it reads and writes, on one turn of the ring."""
 
-    One small causal network, shared by all pitches, reads the spectrum at each pitch's partials. `notes` is
-    (88, STAGES), from A0 up. Pitches over an octave outside the soloists' range are left silent.
-    `tuning` is one number: the cents by which those pitches stand above equal temperament at A = 440 Hz.
-    """
+    weights: tuple[Samples, ...]
+    later_inputs: tuple[NDArray[np.int64], ...]  # the first layer's depend on the tuning
+    outs: tuple[int, ...]
 
-    name = "notes"
-    needs = ("spectrum", "transient")
-    provides = ("notes", "tuning")
 
-    def __init__(self, setup: Setup, options: None) -> None:
-        super().__init__(setup, options)
+class Network:
+    """Four layers, for `count` neighbouring pitches. The third reads the second's past, which is kept in a ring."""
+
+    def __init__(self, count: int) -> None:
         with np.load(WEIGHTS) as stored:
-            self._weights = [stored[name] for name in ("partials", "summary", "time", "stages")]
-        pitches = [note.pitch - LOWEST_PITCH for note in setup.score.notes_of(setup.solo)]
-        self._lowest = min(pitches) - _MARGIN
-        self._count = count = min(-(-(max(pitches) + _MARGIN + 1 - self._lowest) // _GROUP) * _GROUP, _MOST_PITCHES)
-        bins = range(-MOST_BINS_OFF, BINS_PER_SEMITONE * _MOST_PITCHES + MOST_BINS_OFF)
-        places = np.array([input_places(k) for k in bins])
-        self._all_places = [places[offset::BINS_PER_SEMITONE].ravel() for offset in range(2 * MOST_BINS_OFF + 1)]
+            matrices = [stored[name] for name in ("partials", "summary", "time", "stages")]
+        widths = [matrix.shape[1] for matrix in matrices]
+        for matrix, one in zip(matrices[:3], (-1, -1, widths[1] - 1), strict=True):
+            matrix[one, -1] = 1  # each layer's last unit is the constant 1, which carries the next layer's bias
+        weights = [tiled(matrix) for matrix in matrices]
+        sizes = np.array([len(tiles) * UNITS * ROW for tiles in weights])
+        first, ring, third, logits, end = _ONES + ROW + np.cumsum([0, *sizes * (1, _HISTORY, 1, 1)])
+        turns = ring + sizes[1] * np.arange(_HISTORY)
 
-        def layer(width: int) -> Samples:
-            return np.zeros((count // _GROUP, _GROUP, width), np.float32)
+        def rows(start: int, layer: int) -> NDArray[np.int64]:
+            return start + ROW * np.arange(widths[layer], dtype=np.int64)
 
-        self._inputs = layer(INPUTS)
-        self._flat_inputs = self._inputs.reshape(-1)
-        self._layers = [layer(weights.shape[1]) for weights in self._weights]
-        self._lagged = layer(self._weights[2].shape[0])
-        # The kernels see the same memory without the groups.
-        self._rows = [values.reshape(count, -1) for values in (*self._layers, self._lagged)]
-        self._history = np.zeros((_HISTORY, count, self._weights[1].shape[1]), np.float32)
-        self._features = {"notes": np.zeros((PITCHES, STAGES), np.float32), "tuning": np.zeros(1, np.float32)}
+        self._sheet, self._ring, self._count = _new_sheet(end), slice(ring, third), count
+        self._layers = []
+        for turn in range(_HISTORY):
+            past = np.concatenate([rows(turns[turn - lag], 1) for lag in LAGS])
+            outs = int(first), int(turns[turn]), int(third), int(logits)
+            self._layers.append(prepared(_Layers(tuple(weights), (rows(first, 0), past, rows(third, 2)), outs)))
+        self.begin_at(0)
 
-    def reset(self) -> None:
-        self._scene, self._tuner = Scene(), Tuner()
-        self._ticks = 0
-        self.transpose(0)
+    def begin_at(self, lowest: int) -> None:
+        """Forget the past, and listen from this key up."""
+        offsets = range(-MOST_BINS_OFF, MOST_BINS_OFF + 1)
+        self._inputs = [_input_rows(BINS_PER_SEMITONE * lowest + offset) for offset in offsets]
+        self._sheet[self._ring], self._turn = 0, 0
 
-    def transpose(self, semitones: int) -> None:
-        low = max(min(self._lowest + semitones, PITCHES - self._count), 0)
-        self._places = [places[low * INPUTS : (low + self._count) * INPUTS] for places in self._all_places]
-        self._features["notes"][:] = np.arange(STAGES) == SILENT
-        self._heard = self._features["notes"][low : low + self._count]
-        self._history.fill(0)
-
-    def extract(self, tick: Tick) -> Mapping[str, Samples]:
-        spectrum = tick.features["spectrum"]
-        self._scene.update(spectrum, tick.features["transient"])
-        offset = self._tuner.bins_off(spectrum)
-        self._features["tuning"][0] = offset * CENTS_PER_BIN
-        partials, summary, time, stages = self._layers
-        _take(self._scene.values, self._places[offset + MOST_BINS_OFF], self._flat_inputs)
-        rows, weights = self._rows, self._weights
-        np.matmul(self._inputs, weights[0], out=partials)
-        _rectify(rows[0])
-        np.matmul(partials, weights[1], out=summary)
-        _remember(rows[1], self._ticks, self._history, rows[4])
-        np.matmul(self._lagged, weights[2], out=time)
-        _rectify(rows[2])
-        np.matmul(time, weights[3], out=stages)
-        _softmax(rows[3], self._heard)
-        self._ticks += 1
-        return self._features
+    def hear(self, scene: Samples, bins_off: int, chances: Samples) -> None:
+        self._turn = (self._turn + 1) % _HISTORY
+        _run(scene, self._sheet, self._inputs[bins_off + MOST_BINS_OFF], self._layers[self._turn], self._count, chances)
 
 
-@kernel
-def _take(scene: Samples, places: NDArray[np.uint16], inputs: Samples) -> None:
-    for i in range(len(places)):
-        inputs[i] = scene[places[i]]
+def _place(strips: int, k: int) -> int:
+    """Where bin `k` lies in the strips that begin there."""
+    return strips + k % BINS_PER_SEMITONE * _STRIP + k // BINS_PER_SEMITONE + _BELOW
+
+
+def _new_sheet(size: int) -> Samples:
+    spare, constants = np.zeros(size + LANES, np.float32), Scene().values
+    sheet = spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]  # so that no tile straddles two cache lines
+    sheet[_ONES : _ONES + ROW] = constants[ONE]
+    for k in range(-MOST_BINS_OFF, BINS_PER_SEMITONE * ROW + MOST_BINS_OFF):
+        sheet[[_place(_REGISTERS, k), _place(_REGISTERS + _STRIPS, k)]] = constants[register_places(k)]
+    return sheet
+
+
+def _input_rows(fundamental: int) -> NDArray[np.int64]:
+    """In the order of `input_places`."""
+    planes = [_place(i * _STRIPS, fundamental + step) for i, (_, steps) in enumerate(PLANES) for step in steps]
+    registers = _place(_REGISTERS, fundamental), _place(_REGISTERS + _STRIPS, fundamental)
+    return np.array([*planes, *range(_SUMMARIES, _ONES, ROW), *registers, _ONES], np.int64)
 
 
 @kernel
-def _rectify(layer: Samples) -> None:
-    """Each layer's last unit is the constant 1, which carries the next layer's bias."""
-    for pitch in range(len(layer)):
-        for unit in range(layer.shape[1]):
-            layer[pitch, unit] = max(layer[pitch, unit], np.float32(0))
-        layer[pitch, -1] = 1
+def _run(
+    scene: Samples, sheet: Samples, first: NDArray[np.int64], layers: _Layers, count: int, chances: Samples
+) -> None:
+    weights, inputs, outs = layers.weights, (first, *layers.later_inputs), layers.outs
+    for strip in range(_REGISTERS // _STRIP):
+        plane, third = divmod(strip, BINS_PER_SEMITONE)
+        source, target = scene[plane * BINS + third : (plane + 1) * BINS], sheet[strip * _STRIP + _BELOW :]
+        for key in range((len(source) + BINS_PER_SEMITONE - 1) // BINS_PER_SEMITONE):
+            target[key] = source[BINS_PER_SEMITONE * key]
+    for summary in range(ZERO - SUMMARY):
+        row, value = sheet[_SUMMARIES + summary * ROW :], scene[SUMMARY + summary]
+        for key in range(ROW):
+            row[key] = value
+    for layer in range(len(weights)):
+        apply_layer(
+            sheet, inputs[layer], weights[layer], outs[layer], count, 0 if layer + 1 < len(weights) else -_SUREST
+        )
+    _softmax(sheet[outs[-1] :], chances)
 
 
-@kernel
-def _remember(summary: Samples, tick: int, history: Samples, lagged: Samples) -> None:
-    _rectify(summary)
-    _, pitches, width = history.shape
-    for place in range(len(LAGS)):
-        past = history[(tick - LAGS[place]) % _HISTORY]
-        source = past if place else summary
-        for pitch in range(pitches):
-            stacked = lagged[pitch, place * width :]
-            for unit in range(width):
-                stacked[unit] = source[pitch, unit]
-    newest = history[tick % _HISTORY]
-    for pitch in range(pitches):
-        for unit in range(width):
-            newest[pitch, unit] = summary[pitch, unit]
-
-
-@kernel
+@kernel(inner=True)
 def _softmax(logits: Samples, chances: Samples) -> None:
-    """The logits are relative to silence."""
+    """The logits are a row for each stage, relative to silence."""
     for pitch in range(len(chances)):
         total = np.float32(1)
         for stage in range(SILENT):
-            chances[pitch, stage] = np.exp(min(max(logits[pitch, stage], np.float32(-25)), np.float32(25)))
+            chances[pitch, stage] = np.exp(min(logits[stage * ROW + pitch], np.float32(_SUREST)))
             total += chances[pitch, stage]
         chances[pitch, SILENT] = 1
         for stage in range(STAGES):
-            chances[pitch, stage] *= 1 / total
+            chances[pitch, stage] *= np.float32(1) / total

@@ -19,6 +19,7 @@ from collaparte_plugins.followers.durations import JUMP_VARIANCE, RESUMED_VARIAN
 from collaparte_plugins.followers.entrance import Entrance, Proof
 from collaparte_plugins.followers.own_sound import OwnVoice
 from collaparte_plugins.followers.reporter import Reporter
+from collaparte_plugins.prepared import prepared
 
 _KEYS = np.arange(-6, 6, 0.5)  # semitones from the score at which a group may begin
 _PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
@@ -96,11 +97,16 @@ class Acappella(Follower):
             retune=singing.retune * options.tuning,
             clearest=singing.clearest * options.durations,  # with no lengths to hold it back, each sign would be a note
         )
-        self._moves = self.moves._replace(leave=_PAPER_LEAVE * (not options.durations))
-        self._verdict = Verdict(judgement.threshold, horizon=judgement.foresight * options.durations)
+        self._moves = prepared(self.moves._replace(leave=_PAPER_LEAVE * (not options.durations)))
+        self._verdict = prepared(Verdict(judgement.threshold, horizon=judgement.foresight * options.durations))
+        self._singing, self.phrasing, self.signs = (
+            prepared(self._singing),
+            prepared(self.phrasing),
+            prepared(self.signs),
+        )
         self._chords, self._beam = Chords(setup), new_beam()
         self._paths = np.zeros((2, len(self._beam.offspring)), PATH)
-        self._group = new_group(setup, self._chords, parts_by_channel(setup), singing)
+        self._group = prepared(new_group(setup, self._chords, parts_by_channel(setup), singing))
         self._reporter, self._own_voice = Reporter(setup, self._chords), OwnVoice()
         self._landings = np.flatnonzero(self._chords.table["landing"] > 1)
 

@@ -11,6 +11,7 @@ from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import whiten
 from collaparte_plugins.followers.chords import Chords, Records
 from collaparte_plugins.loops import largest, scale
+from collaparte_plugins.prepared import prepared
 
 _LOW = PAD + LOWEST_PITCH
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
@@ -36,13 +37,9 @@ class Hearing(NamedTuple):
     background: float = 0.45  # the cosine that any sound earns for "not started yet"
 
 
-class Sound(NamedTuple):
-    """One tick's features, without what we are playing ourselves."""
-
-    notes: Samples
-    spectrum: Samples
-    kept: Samples  # the share of each bin that may be the soloist's
-    bins_off: int  # the tuning
+# One tick's features, without what we are playing ourselves: the notes, the spectrum, the share of each bin that may be
+# the soloist's, and the tuning in bins.
+Sound = tuple[Samples, Samples, Samples, int]
 
 
 class Evidence(NamedTuple):
@@ -70,9 +67,8 @@ class Expectation(NamedTuple):
 
 
 def new_evidence() -> Evidence:
-    return Evidence(
-        *(np.zeros(shape, np.float32) for shape in ((HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1))
-    )
+    shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1
+    return prepared(Evidence(*(np.zeros(shape, np.float32) for shape in shapes)))
 
 
 def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
@@ -88,7 +84,8 @@ def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
         )
     )
     piano = np.ascontiguousarray(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES])
-    return Expectation(table, members, piano, *(np.asarray(s, np.float32) for s in (attack, sounding, template)))
+    scales = (np.asarray(values, np.float32) for values in (attack, sounding, template))
+    return prepared(Expectation(table, members, piano, *scales))
 
 
 @kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from collaparte import TICK, Estimate, Follower, Setup, Tick, kernel, option
+from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, kernel, option
 from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN
 from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Moves, branch, keep_best, new_beam, plant
@@ -31,6 +31,7 @@ from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
+from collaparte_plugins.prepared import prepared
 
 _SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 Hz is a semitone down
 _ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
@@ -83,7 +84,8 @@ class Hsmm(Follower):
         self._reporter = Reporter(setup, self._chords)
         self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
         horizon = (options.delay + ENTRY_DELAY) * options.predict
-        self._verdict = Verdict(self.judgement.threshold, round(options.delay / TICK), horizon)
+        self._verdict = prepared(Verdict(self.judgement.threshold, round(options.delay / TICK), horizon))
+        self.hearing, self.rhythm, self.moves = prepared(self.hearing), prepared(self.rhythm), prepared(self.moves)
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
@@ -124,26 +126,26 @@ class Hsmm(Follower):
 
     def follow(self, tick: Tick) -> Estimate:
         self._ticks += 1
-        sound = self._hear_the_soloist(tick)
+        notes, spectrum, _, _ = sound = self._hear_the_soloist(tick)
         activity = weigh(sound, self._expected.templates, self.hearing, self._evidence)
-        pitched = self._evidence.pitched[0] > self.judgement.pitched
+        pitched = self._evidence.pitched.item() > self.judgement.pitched
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
         self._move_the_hypotheses_on(activity)
         decision = decide(self._beam, self._expected.table, self._reporter.chord, self._verdict, self.rhythm)
         self._pace, self._shift = decision.pace, decision.shift
-        if is_new_attack(sound.notes, self._ticks, self.judgement.attack, self._claimed):
+        if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed):
             self._check_against_the_score()
             self._listen_for_a_jump(tick.time, decision)
         if pitched and not self._entrance.proved and decision.chord != WAITING:
             self._judge_the_start(decision)
-        return self._report(tick.time, decision, sound, activity)
+        return self._report(tick.time, decision, spectrum, activity)
 
     def _hear_the_soloist(self, tick: Tick) -> Sound:
         self._retune(round(tick.features["tuning"].item() / CENTS_PER_BIN))
         spectrum = tick.features["spectrum"]
         notes, kept = self._own_sound.without(tick.played, tick.features["notes"], spectrum)
-        return Sound(notes, spectrum, kept, self._bins_off)
+        return notes, spectrum, kept, self._bins_off
 
     def _move_the_hypotheses_on(self, activity: float) -> None:
         cued = CUED_START * (self._ticks < self._cued_until)
@@ -160,7 +162,7 @@ class Hsmm(Follower):
         if 0 <= chord <= self._expected.table[self._opening]["optional"] and share > self.judgement.first_note:
             entrance.first_note()
 
-    def _report(self, time: float, decision: Decision, sound: Sound, activity: float) -> Estimate:
+    def _report(self, time: float, decision: Decision, spectrum: Samples, activity: float) -> Estimate:
         began = time - decision.elapsed if decision.elapsed >= 0 else None
         estimate = self._reporter.report(time, decision.chord, began, decision.pace, decision.variance)
         estimate.confidence = decision.belief * between(self._fit, self.judgement.trusted_fit)
@@ -168,9 +170,7 @@ class Hsmm(Follower):
         estimate.sounding = activity > self.judgement.sounding
         estimate.tentative = self._entrance.tentative
         if estimate.beat is not None and self._ticks % _LOUDNESS_EVERY == 0:
-            estimate.loudness = loudness_of(
-                sound.spectrum, self._expected, decision.chord, decision.shift, self._bins_off
-            )
+            estimate.loudness = loudness_of(spectrum, self._expected, decision.chord, decision.shift, self._bins_off)
         return estimate
 
     def _begin_anew(self) -> None:

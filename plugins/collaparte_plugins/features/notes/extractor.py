@@ -1,0 +1,53 @@
+"""Which notes are sounding, and how long ago each began."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from collaparte import FeatureExtractor, Samples, Setup, Tick
+from collaparte_plugins.features.axis import CENTS_PER_BIN, LOWEST_PITCH
+from collaparte_plugins.features.notes.inputs import Scene
+from collaparte_plugins.features.notes.layers import LANES, ROW
+from collaparte_plugins.features.notes.network import PITCHES, SILENT, STAGES, Network
+from collaparte_plugins.features.tuning import Tuner
+
+_MARGIN = 14  # semitones beyond the score's range, for other tunings and octaves
+
+
+class Notes(FeatureExtractor):
+    """For each of the 88 pitches, the chance that it has just begun, is held, or is silent; and the tuning.
+
+    One small causal network, shared by all pitches, reads the spectrum at each pitch's partials. `notes` is
+    (88, STAGES), from A0 up. Pitches over an octave outside the soloists' range are left silent.
+    `tuning` is one number: the cents by which those pitches stand above equal temperament at A = 440 Hz.
+    """
+
+    name = "notes"
+    needs = ("spectrum", "transient")
+    provides = ("notes", "tuning")
+
+    def __init__(self, setup: Setup, options: None) -> None:
+        super().__init__(setup, options)
+        pitches = [note.pitch - LOWEST_PITCH for note in setup.score.notes_of(setup.solo)]
+        self._lowest = min(pitches) - _MARGIN
+        self._count = min(-(-(max(pitches) + _MARGIN + 1 - self._lowest) // LANES) * LANES, ROW)
+        self._network = Network(self._count)
+        self._features = {"notes": np.zeros((PITCHES, STAGES), np.float32), "tuning": np.zeros(1, np.float32)}
+
+    def reset(self) -> None:
+        self._scene, self._tuner = Scene(), Tuner()
+        self.transpose(0)
+
+    def transpose(self, semitones: int) -> None:
+        low = max(min(self._lowest + semitones, PITCHES - self._count), 0)
+        self._network.begin_at(low)
+        self._features["notes"][:] = np.arange(STAGES) == SILENT
+        self._heard = self._features["notes"][low : low + self._count]
+
+    def extract(self, tick: Tick) -> Mapping[str, Samples]:
+        spectrum = tick.features["spectrum"]
+        self._scene.update(spectrum, tick.features["transient"])
+        offset = self._tuner.bins_off(spectrum)
+        self._features["tuning"][0] = offset * CENTS_PER_BIN
+        self._network.hear(self._scene.values, offset, self._heard)
+        return self._features

@@ -1,0 +1,16 @@
+import copy
+import gc
+
+from collaparte_plugins.followers.beam import new_beam, plant
+
+
+def test_a_kernel_sees_changes_to_a_prepared_record_and_a_copy_is_its_own():
+    beam = new_beam()
+    plant(beam, 3, 0, 0, 1.0, 0.0, 0.1)
+    twin, beam.size[0] = copy.deepcopy(beam), 0
+    plant(beam, 7, 0, 0, 1.0, 0.0, 0.1)
+    assert beam.alive["chord"][: beam.size[0]].tolist() == [7]
+    del beam
+    gc.collect()
+    plant(twin, 9, 0, 0, 1.0, 0.0, 0.1)
+    assert twin.alive["chord"][: twin.size[0]].tolist() == [3, 9]
