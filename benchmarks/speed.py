@@ -8,10 +8,12 @@ import resource
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest.mock import patch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -19,11 +21,14 @@ import numpy as np
 import soundfile
 from material import as_midi, long_score
 
-from collaparte import Engine, Samples, Score, Setup, load_chain
+from collaparte import Engine, Live, Samples, Score, Setup, load_chain
+from collaparte.console.link import ConsoleLink
 from collaparte.formats.midi import write_performance
+from collaparte.live.audio.driver import Callback, Driver
+from collaparte.live.osc.server import OscServer
 from collaparte.offline.simulation import perform, rubato
 
-RATE, BLOCK = 48_000, 512
+RATE, BLOCK = 48_000, 256
 COMMAND = [sys.executable, "-m", "collaparte"]
 
 
@@ -32,24 +37,56 @@ def opening(score: Score, part: int, seconds: float, renderer: str = "synth", se
     return perform(start, [part], rubato(start, seed=seed), sample_rate=RATE, renderer=renderer)[:, :1].copy()
 
 
-def block_times(engine: Engine, audio: Samples) -> Samples:
+def block_times(step: Callable[[Samples], object], audio: Samples) -> Samples:
     """As shares of a block's length."""
     times = [time.perf_counter()]
     for start in range(0, len(audio) - BLOCK, BLOCK):
-        engine.process(audio[start : start + BLOCK])
+        step(audio[start : start + BLOCK])
         times.append(time.perf_counter())
     return (np.diff(times) * RATE / BLOCK).astype(np.float32)
 
 
+class Laptop(Driver):
+    """A device that runs as fast as it is stepped. Its microphone hears its loudspeaker 50 ms later."""
+
+    sample_rate, channels, block_size, description = RATE, 1, BLOCK, "Laptop"
+
+    def start(self, callback: Callback) -> None:
+        self._callback, self._air = callback, [np.zeros((BLOCK, 1), np.float32)] * 9
+
+    def step(self, soloist: Samples) -> None:
+        self._air.append(self._callback(soloist + self._air.pop(0))[:, :1] / 2)
+
+    def close(self) -> None:
+        pass
+
+
+@contextmanager
+def everything_on(score: Score) -> Iterator[Laptop]:
+    """The host with the echo canceller, the sampled piano and the console, after its sound check."""
+    with (
+        patch("collaparte.live.host.open_driver", return_value=(laptop := Laptop())),
+        Live(score, solo=1, sound_check=True) as live,
+        closing(OscServer(live, "0")) as server,
+        closing(ConsoleLink(live, server.address, None, 0)),
+    ):
+        block_times(laptop.step, np.random.default_rng(0).normal(0, 1e-4, (4 * RATE, 1)).astype(np.float32))
+        assert live.status.round_trip
+        time.sleep(2)  # for the console to subscribe
+        yield laptop
+        assert live.status.estimate.beat
+
+
 def blocks(folder: Path) -> None:
     score = long_score(3000)
-    times = block_times(Engine(Setup(score=score, solo=(1,)), load_chain()), opening(score, 1, 120))
-    print(f"Default chain with the synthesiser: the 99th percentile takes {np.percentile(times, 99):.0%} of a block")
+    with everything_on(score) as laptop:
+        times = block_times(laptop.step, opening(score, 1, 120))
+    print(f"Canceller, sampler and console: the 99th percentile takes {np.percentile(times, 99):.0%} of a block")
     score = long_score(200, 6, thickness=1)
     soundfile.write(folder / "take.wav", opening(score, 6, 100, "psola", seed=1), RATE)
     setup = Setup(score=score, solo=(1, 2, 3, 4, 5), channels=5, voice=folder / "take.wav")
     singers = np.hstack([opening(score, part, 100, "psola") for part in setup.solo])
-    times = block_times(Engine(setup, load_chain("acappella")), singers)
+    times = block_times(Engine(setup, load_chain("acappella")).process, singers)
     print(f"Five microphones and the voice: the 99th percentile takes {np.percentile(times, 99):.0%} of a block")
 
 
@@ -57,16 +94,17 @@ def scaling(_: Path) -> None:
     means = []
     for score in (long_score(3000), long_score(30_000)):
         engine = Engine(Setup(score=score, solo=(1,)), load_chain(), outputs=())
-        means.append(block_times(engine, opening(score, 1, 60)).mean())
+        means.append(block_times(engine.process, opening(score, 1, 60)).mean())
     print(f"From 3,000 to 30,000 chords, the time for each frame grows {means[1] / means[0]:.2f} times")
 
 
 def memory(_: Path) -> None:
     score, sizes = long_score(30_000), []
-    engine, minute = Engine(Setup(score=score, solo=(1,)), load_chain()), opening(score, 1, 60)[: 60 * RATE]
-    for _minute in range(60):
-        block_times(engine, minute)
-        sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6)
+    minute = opening(score, 1, 60)[: 60 * RATE]
+    with everything_on(score) as laptop:
+        for _minute in range(60):
+            block_times(laptop.step, minute)
+            sizes.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6)
     print(f"Memory with 30,000 chords: {sizes[4]:.0f} MB after five minutes, {sizes[-1]:.0f} MB after an hour")
 
 
@@ -77,7 +115,7 @@ def start(folder: Path) -> None:
     for _ in range(2):
         began = time.perf_counter()
         with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE) as process:
-            assert process.stdout and b"Listening" in process.stdout.readline()
+            assert process.stdout and any(b"Listening" in line for line in process.stdout)
             seconds = time.perf_counter() - began
             process.terminate()
     print(f"A second start on 3,000 chords is listening after {seconds:.1f} s")

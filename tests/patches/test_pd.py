@@ -26,7 +26,7 @@ from music import (
     write_score,
 )
 from pure_data import OUTLETS, PATCHES, Patch, pd
-from rig import free_port, host, hosts_at, wait_for
+from rig import OscClient, free_port, host, hosts_at, wait_for
 
 pytestmark = [pytest.mark.live, pytest.mark.usefixtures("on_the_path")]
 RATE = 48_000
@@ -135,6 +135,29 @@ def test_the_bridge_survives_its_host_a_new_rate_and_its_own_deletion(tmp_path):
         wait_for(lambda: not hosts_at(port))
         assert console.process.poll() is None
     assert console.errors() == []
+
+
+def test_transposition_and_muting_survive_a_new_rate(tmp_path):
+    port = free_port()
+    patch = Patch().add("bridge", f"collaparte~ 1 {port}", ["", "", "link"]).add("rate", "block~")
+    score = write_score(tmp_path / "a.mid", numbered_duet(40, rests=range(36)))
+    with (
+        host("--score", score, "--audio", "patch", "--osc", port, "--await-start"),
+        pd(tmp_path, patch.save(tmp_path / "test.pd")) as console,
+    ):
+        console.send("pd dsp 1")
+        wait_for(lambda: connections(console, "link") == [1])
+        (client := OscClient(port)).listen("hello")
+        client.send("transpose", 5)
+        client.send("mute", 1)
+        wait_for(lambda: client.listen("state")[-1][2])
+        console.send("rate set 64 1 0.5")
+        wait_for(lambda: connections(console, "link") == [1, 0, 1])
+        (client := OscClient(port)).listen("hello")
+        assert client.listen("state", 3)[-1][2] == 1
+        client.send("mute", 0)
+        client.send("start")
+        assert client.listen("note")[0][0] == 30 + 5
 
 
 def test_one_click_in_the_help_patch(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 
 import collaparte
 from collaparte.config.piano_profile import load_piano
-from collaparte.config.rehearsal_profile import load_profile
+from collaparte.config.rehearsal_profile import load_profile, notes_digest
 from collaparte.config.settings import make_setup
 from collaparte.live.osc.server import ADDRESSES, OscServer
 from music import keystrokes, microphone, piece, rubato, struck, write_audio
@@ -91,6 +91,18 @@ def test_a_rehearsal_profile_of_version_1(name):
     assert setup.lessons == load_profile(path).lessons == stored["lessons"] != {}
     played = collaparte.Engine(setup, collaparte.load_chain()).process(microphone(score, rubato(score, pace=1.2)))
     assert len(struck(played.midi)) > 0.9 * len(struck(keystrokes(score, rubato(score), setup.accompaniment)))
+
+
+@pytest.mark.parametrize("name", ["refrain-with-couplets", "da-capo-in-second-movement", "dc-con-rep"])
+def test_a_rehearsal_profile_fits_a_score_whose_form_is_now_read_otherwise(name):
+    """Each was learnt from a take at 0.8 of the written tempo."""
+    score, path = (
+        collaparte.load_score(FIRST.parents[1] / "score/faults" / f"{name}.musicxml"),
+        FIRST / f"{name}.profile",
+    )
+    assert load_profile(path).notes_digest != notes_digest(score, [1])
+    setup = make_setup(score, collaparte.load_chain(), channels=1, sample_rate=16_000, solo=1, profile=path)
+    assert setup.score.seconds_at(score.end) == pytest.approx(score.seconds_at(score.end) / 0.8, rel=0.05)
 
 
 def test_a_piano_profile_of_version_1():

@@ -55,3 +55,13 @@ class Rehearsal:
         blocks = self._soloist.astype(np.float32)[: ticks.stop * BLOCK].reshape(-1, BLOCK, 1)
         alone = np.array([resampler.hop(tick, blocks[tick - 1])[0].copy() for tick in (ticks[0] - 1, *ticks)])[1:]
         return 10 * np.log10(np.mean((np.array([self.inputs[t] for t in ticks]) - alone) ** 2) / alone.var() + 1e-12)
+
+
+def play_in_a_room(engine, soloist, gain, *, tail):
+    """The messages, when the microphone also hears the accompaniment at this gain and no canceller knows of it."""
+    heard, events, echo = np.pad(soloist, ((0, round(tail * RATE)), (0, 0))), [], np.float32(0)
+    for start in range(0, len(heard) - BLOCK, BLOCK):
+        result = engine.process(heard[start : start + BLOCK] + np.float32(gain) * echo)
+        events += result.midi
+        echo = result.audio.mean(axis=1, keepdims=True)
+    return events

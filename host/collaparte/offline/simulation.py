@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from collaparte.api.plugin import Renderer, Setup
 from collaparte.api.signals import TICK, TICKS_PER_SECOND, Output, Playhead
 from collaparte.config.registry import Registry
-from collaparte.engine.core import Engine
-from collaparte.formats.midi import MidiEvent
 from collaparte.formats.samples import Samples
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
@@ -96,18 +94,3 @@ def sound_of_midi(path: Path, sample_rate: int) -> Samples:
     beats = np.array([*(change.beat for change in score.tempos if 0 < change.beat < score.end), 0.0, score.end])
     timing = Rubato(np.sort(beats), np.array([score.seconds_at(beat) for beat in np.sort(beats)]))
     return perform(score, [part.number for part in score.parts], timing, sample_rate=sample_rate, renderer="sampler")
-
-
-def play_in_a_room(
-    engine: Engine, soloist: Samples, gain: float, *, tail: float = 4
-) -> tuple[list[MidiEvent], Samples]:
-    """The microphone also hears the accompaniment, one tick later and at this gain. Returns its messages and sound."""
-    rate, events = engine.setup.sample_rate, []
-    heard = np.pad(soloist, ((0, round(tail * rate)), (0, 0)))
-    sounds = [np.zeros((size := rate // TICKS_PER_SECOND, 1), np.float32)]
-    engine.reset()
-    for start in range(0, len(heard) - size, size):
-        result = engine.process(heard[start : start + size] + np.float32(gain) * sounds[-1])
-        events += result.midi
-        sounds.append(result.audio.mean(axis=1, keepdims=True))
-    return events, np.concatenate(sounds)

@@ -60,6 +60,16 @@ def test_it_stands_still_while_the_playhead_waits_and_fades_when_it_stops(track)
     assert not sound[-RATE // 10 :].any()
 
 
+@pytest.mark.parametrize("semitones", [-3, 2])
+def test_it_is_transposed_and_stays_in_time(track, semitones):
+    sound = render(track, [Playhead(i / 100, i / 50 - 1, 120, transposition=semitones) for i in range(850)])
+    chords = np.arange(1, 8)  # seconds
+    assert np.abs(attacks(sound)[0][:, None] - chords).min(axis=0).max() < 0.015
+    for note in BASS[:16:2]:
+        start = (note.beat + 1) / 2
+        assert pitch_at(sound, RATE, start + 0.2, start + 0.35) == pytest.approx(note.pitch + 12 + semitones, abs=0.12)
+
+
 def test_on_the_command_line(cli, refused, track, tmp_path):
     timing = rubato(SCORE)
     files = (

@@ -7,7 +7,7 @@ import pytest
 
 from collaparte import Fermata, MidiEvent
 from collaparte.offline.evaluation.metrics import accompaniment_figures
-from collaparte.offline.simulation import Rubato, play_in_a_room
+from collaparte.offline.simulation import Rubato
 from music import (
     Stage,
     duet,
@@ -22,6 +22,7 @@ from music import (
     struck,
     with_notes,
 )
+from rooms import play_in_a_room
 
 both = pytest.mark.parametrize("play", [microphone, keystrokes])
 
@@ -128,7 +129,7 @@ def test_a_wrong_latency_does_not_make_the_tempo_run_away(wrong_by):
 def in_a_room(score, soloist, *, leak):
     """The microphone hears the accompaniment too, `leak` times as loud as the soloist."""
     level = leak * soloist.std() / microphone(score, steady(score), parts=(2,)).std()
-    return play_in_a_room(engine_for(score, outputs=("midi", "audio")), soloist, level, tail=7)[0]
+    return play_in_a_room(engine_for(score, outputs=("midi", "audio")), soloist, level, tail=7)
 
 
 @pytest.mark.parametrize("program", [0, 40])

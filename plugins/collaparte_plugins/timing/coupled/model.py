@@ -35,7 +35,7 @@ _SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 class Manner(NamedTuple):
     deference: float = 0.5  # the power of 2γ by which the wait for a shared onset grows
-    behind: float = 0.1  # the share of the doubt by which the notes between theirs are held back
+    behind: float = 0.18  # the share of the doubt by which the notes between theirs are held back
     hearing: float = 0.04  # seconds after which an onset that was due would have been heard
     steady: float = 0.013  # the typical error of prediction up to which a soloist counts as keeping time
 

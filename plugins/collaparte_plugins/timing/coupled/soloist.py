@@ -16,21 +16,23 @@ from collaparte_plugins.timing.coupled.timeline import Timeline
 
 _SLOWEST, _FASTEST = 5.0, 0.2  # limits of the pace, in seconds played for each written second
 _MOST_HISTORY = 8
+_SHORTEST_TELLING = 0.4  # seconds: the miss over a shorter gap is mostly touch
 
 
 class Tendencies(NamedTuple):
     """Standard deviations. Those without a unit are shares of the pace, and grow with the root of the time passed."""
 
-    touch: float = 0.018  # seconds: of one note against the pulse, together with the follower's error
-    agogic: float = 0.07  # a delay that is not made up
+    touch: float = 0.013  # seconds: of one note against the pulse, together with the follower's error
+    agogic: float = 0.1  # a delay that is not made up
     swing: float = 0.1  # of the passing departure from the basic pace
-    swing_seconds: float = 2.0  # for which a departure lasts
-    drift: float = 0.015  # of the basic pace
-    history: float = 0.15  # seconds: of an onset one beat ago, as a witness to the present pace
+    swing_seconds: float = 1.4  # for which a departure lasts
+    drift: float = 0.011  # of the basic pace
+    history: float = 0.21  # seconds: of an onset one beat ago, as a witness to the present pace
     outlier: float = 2.5  # the surprise, in standard deviations, beyond which a delay says little about the pace
-    length_doubt: float = 4.0
+    persisting: float = 1.0  # the share of two like misses in a row that is put down to a new tempo
+    length_doubt: float = 3.0
     rhythm_doubt: float = 3.0
-    melody_doubt: float = 1.0
+    melody_doubt: float = 0.7
 
 
 class _Belief(NamedTuple):
@@ -39,6 +41,7 @@ class _Belief(NamedTuple):
     mean: NDArray[np.float64]  # the onset's time, the passing departure from the basic pace, and the basic pace
     covariance: NDArray[np.float64]
     path: float  # written seconds so far, stretched by habit
+    miss: float = 0.0  # of this onset's prediction, for each written second
 
 
 class Soloist:
@@ -91,6 +94,10 @@ class Soloist:
         last = beliefs[-1]
         gap = sum(self._gap(i) for i in range(last.onset, onset))
         mean, covariance = self._predict(last, gap)
+        miss = (time - mean[0]) / max(gap, _SHORTEST_TELLING)
+        if miss * last.miss > 0:  # late or early again: that is a new tempo, and no slip
+            push = np.array([gap, 1, 0]) * tendencies.persisting * min(abs(miss), abs(last.miss))
+            covariance += np.outer(push, push)
         surprise = (time - mean[0]) ** 2 / tendencies.outlier**2
         # A breath or a fermata moves the pulse without changing the tempo.
         excess = max(surprise / (covariance[0, 0] + noise), 1.0)
@@ -109,7 +116,7 @@ class Soloist:
             beliefs.append(last._replace(heard_at=time - gap * mean[2]) if excess > 9 else last)
         mean[2] = min(max(mean[2], _FASTEST), _SLOWEST)
         mean[1] = min(max(mean[1], -0.6 * mean[2]), mean[2])
-        beliefs.append(_Belief(onset, time, mean, covariance, last.path + gap))
+        beliefs.append(_Belief(onset, time, mean, covariance, last.path + gap, miss))
 
     def due(self, onset: int) -> float:
         """When a coming onset is expected."""

@@ -25,7 +25,7 @@ class Foresight(NamedTuple):
     tails: float = 3.0  # the degrees of freedom of the misses
     least: float = 0.15  # the doubt after a very short note, until this player is known
     per_second: float = 0.15  # and its growth with the note's length
-    brief: float = 0.45  # the length beyond which a note is apt to be held
+    brief: float = 0.8  # the length beyond which a note is apt to be held
     holding: float = 2.0  # the power of its length by which the doubt then grows
     recency: float = 0.32  # the weight of each new miss in the passing doubt
     passing: float = 0.6  # the weight of that, against the whole performance's
