@@ -1,0 +1,1 @@
+{"format": "collaparte rehearsal profile", "version": 1, "score": {"title": "da-capo-in-second-movement", "notes": "b59042160c1186936068d12069906a9f", "solo": [1]}, "takes": 1, "tempos": [[0.0, 105.601], [4.0, 105.597], [8.0, 105.603], [14.0, 105.597], [17.0, 105.603], [20.0, 105.597], [24.0, 105.601], [28.0, 105.603], [31.0, 105.601]], "lessons": {}}

@@ -1,0 +1,1 @@
+{"format": "collaparte rehearsal profile", "version": 1, "score": {"title": "dc-con-rep", "notes": "8d5bfcad0c9c7dbcf8c53d1e98e90410", "solo": [1]}, "takes": 1, "tempos": [[0.0, 96.0]], "lessons": {}}

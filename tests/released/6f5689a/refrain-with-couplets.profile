@@ -1,0 +1,1 @@
+{"format": "collaparte rehearsal profile", "version": 1, "score": {"title": "refrain-with-couplets", "notes": "b709913277b946222f1ee761131550bf", "solo": [1]}, "takes": 1, "tempos": [[0.0, 96.0]], "lessons": {}}
