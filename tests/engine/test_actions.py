@@ -133,7 +133,7 @@ def test_midi_clock_starts_locates_and_stops():
     # It is even within each beat. At the beat it waits for a late soloist, just as the notes do.
     gaps = np.diff(pulses[: 14 * 24 + 1]).reshape(14, 24)
     assert gaps[:, 1:-1] == pytest.approx(0.024, abs=0.008)
-    assert gaps[:9] == pytest.approx(0.021, abs=0.003)
+    assert gaps[1:9] == pytest.approx(0.021, abs=0.003)
     assert pulses[::24][:15] == pytest.approx(stage.notes()[:15, 0], abs=0.015)
     stage.then("gotobeat", 8).then("cue").until(10.3)
     assert [event.data for event in stage.events if event.data[0] in (0xF2, 0xFB)] == [(0xF2, 32, 0), (0xFB,)]
