@@ -36,6 +36,15 @@ def test_every_chain_accompanies_under_a_loud_loudspeaker(soloist, chain):
     assert figures["notes_pct"] <= 100
 
 
+def test_a_round_trip_that_is_measured_is_played_ahead_of_like_one_that_is_told(soloist):
+    measured, told = (
+        on_time(Rehearsal(SCORE, soloist, Loudspeaker(0.18, 1.0), **known).until(20).events)["100ms"]
+        for known in ({}, {"latency": 0.18})
+    )
+    assert measured == pytest.approx(told, abs=5)
+    assert measured > 70
+
+
 def test_on_headphones_it_changes_nothing(soloist):
     room = Rehearsal(SCORE, soloist, Loudspeaker(0.05, 0.0)).until(15)
     assert (room.engine.round_trip, room.engine.setup.latency) == (None, 0)

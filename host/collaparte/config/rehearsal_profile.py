@@ -100,7 +100,7 @@ def load_profile(path: PathLike) -> Profile:
         raise InputError(f"{path} is not a rehearsal profile, or is truncated")
     if stored.get("version") != FORMAT_VERSION:
         raise InputError(
-            f"{path}: this collaparte reads profiles of version {FORMAT_VERSION}, not {stored.get('version')}"
+            f"{path}: this collaparte reads profiles of version {FORMAT_VERSION}, not {stored.get('version')!r}"
         )
     try:
         tempos, score = np.array(stored["tempos"], float).reshape(-1, 2), stored["score"]

@@ -9,6 +9,8 @@ from collaparte.errors import InputError
 from collaparte.formats.files import read_text, replacing
 from collaparte.formats.tables import is_comment, number
 
+_NUMBER = r'(^|[\s;,"])[-+]?\d*[.,]?\d+([\s;,"]|$)'
+
 
 class Section(NamedTuple):
     start: float
@@ -47,11 +49,11 @@ def _rows(path: Path, columns: int) -> Iterator[tuple[int, list[str]]]:
     started = False
     for line, text in enumerate(read_text(path).split("\n"), 1):
         text = text.strip(' \t;,"\xa0')
-        if not text or is_comment(text) or not (started or re.search(r"(^|[\s;,])[-+]?\d*[.,]?\d+([\s;,]|$)", text)):
+        if not text or is_comment(text) or not (started or re.search(_NUMBER, text)):
             continue
         started = True
         is_spaced = re.match(r"[^\s,]+(,\d+)?\s", text)
         separator = "\t" if "\t" in text else ";" if ";" in text else r"\s+" if is_spaced else ","
-        yield line, [cell.strip(' "\xa0') for cell in re.split(separator, text, maxsplit=columns - 1)]
+        yield line, [cell.replace("\xa0", " ").strip(' "') for cell in re.split(separator, text, maxsplit=columns - 1)]
     if not started:
         raise InputError(f"{path} holds no times")

@@ -113,7 +113,14 @@ def test_sections_become_marks_to_go_to_and_places_to_restart(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["0.5\t2\tVerse 1\n", "\ufeffstart;end;label\r\n0,5;2;Verse 1\r\n", "0.5 2 Verse 1", '0.5,2,"Verse 1"']
+    "text",
+    [
+        "0.5\t2\tVerse 1\n",
+        "\ufeffstart;end;label\r\n0,5;2;Verse 1\r\n",
+        "0.5 2 Verse 1",
+        '0.5,2,"Verse 1"',
+        '"0.5"\t"2"\t"Verse\xa01"',
+    ],
 )
 def test_lab_files_as_people_save_them(tmp_path, text):
     (tmp_path / "a.lab").write_text(text, encoding="utf-8")

@@ -71,7 +71,7 @@ class Coupled(TimingModel):
         self._timeline = Timeline(setup)
         self._soloist = Soloist(setup, self._timeline, self.tendencies)
         foresight = self.foresight._replace(holding=0.0) if setup.rehearsed else self.foresight  # the phrases are known
-        self._waiting = Waiting(setup.latency, self._soloist.figures, foresight)
+        self._waiting = Waiting(self._soloist.figures, foresight)
         self._couplings = Couplings(setup.score, self._timeline, options.coupling, options.coupling_by_bar)
 
     def reset(self) -> None:
@@ -247,7 +247,7 @@ class Coupled(TimingModel):
         seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._soloist.basic_pace
         self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2))
         self._doubt = self._waiting.doubt(index, self._gap_after(index))
-        self._delay = self._waiting.delay(self._doubt, self._gap_after(index))
+        self._delay = self._waiting.delay(self._doubt, self._gap_after(index), self.setup.latency)
         self._left_holds, self._held_since = max(self._left_holds, place), math.inf
         gamma = self._couplings.at(place)
         if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):

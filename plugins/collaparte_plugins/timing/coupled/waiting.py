@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_DOUBTS = np.geomspace(0.005, 0.5, 24)  # seconds
+_DOUBTS = 0.005, 0.5  # seconds: the least and the most that count
 _MISSES = np.sinh(np.linspace(-4, 5, 181))  # in units of the doubt
 _DELAYS = np.concatenate([[0], np.geomspace(0.004, 1.2, 48)])  # seconds
 
@@ -33,15 +33,11 @@ class Foresight(NamedTuple):
 
 
 class Waiting:
-    def __init__(self, latency: float, figures: list[int], foresight: Foresight) -> None:
+    def __init__(self, figures: list[int], foresight: Foresight) -> None:
         """`figures` has the same number for the onsets that begin the same melodic figure."""
         self._foresight, self._figures = foresight, figures
         scaled = np.where(_MISSES > 0, _MISSES / foresight.lingering, _MISSES)
-        chances = (1 + scaled**2 / foresight.tails) ** (-(foresight.tails + 1) / 2) * np.gradient(_MISSES)
-        off = np.minimum(_DELAYS[:, None] - _DOUBTS[:, None, None] * _MISSES, latency + foresight.reaction)
-        costs = foresight.apart * np.abs(off) - 1 / (1 + (off / foresight.tight) ** 4)
-        costs -= foresight.mistake / (1 + (off / foresight.loose) ** 4)
-        self._delays = _DELAYS[(costs @ chances).argmin(axis=1)]
+        self._chances = (1 + scaled**2 / foresight.tails) ** (-(foresight.tails + 1) / 2) * np.gradient(_MISSES)
         self.reset()
 
     def reset(self) -> None:
@@ -63,10 +59,14 @@ class Waiting:
         ratio = self._usual + foresight.passing * (self._recent - self._usual)
         return self._plain_doubt(gap) * (total + foresight.figure * ratio) / (count + foresight.figure)
 
-    def delay(self, doubt: float, gap: float) -> float:
+    def delay(self, doubt: float, gap: float, latency: float) -> float:
         """A long note may end a phrase, which the misses so far do not foretell."""
-        phrasing = max(gap / self._foresight.brief, 1.0) ** self._foresight.holding
-        return float(np.interp(doubt * phrasing, _DOUBTS, self._delays))
+        foresight = self._foresight
+        doubt = min(max(doubt * max(gap / foresight.brief, 1.0) ** foresight.holding, _DOUBTS[0]), _DOUBTS[1])
+        off = np.abs(np.minimum(_DELAYS[:, None] - doubt * _MISSES, latency + foresight.reaction))
+        steep = np.square(off * off)
+        together = 1 / (1 + steep / foresight.tight**4) + foresight.mistake / (1 + steep / foresight.loose**4)
+        return float(_DELAYS[((foresight.apart * off - together) @ self._chances).argmin()])
 
     def _plain_doubt(self, gap: float) -> float:
         return self._foresight.least + self._foresight.per_second * gap
