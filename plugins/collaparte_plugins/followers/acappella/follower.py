@@ -69,20 +69,21 @@ class Acappella(Follower):
     proof, believes_first_note = Proof(fit=0.7), True
     # People who sing together keep each other in tune and in time, but blur each other's consonants.
     group_singing = Singing(
-        f0=0.05,
-        mixed_chroma=0.33,
+        f0=0.035,
+        mixed_chroma=0.27,
         unbegun=0.15,
         intonation=0.5,
         near_miss=0.15,
-        retune=0.005,
-        repeat=2.5,
+        lag=0.06,
+        retune=0.008,
+        repeat=1.7,
         lingering=0.0,
         together=0.5,
         mixed=0.6,
     )
     group_signs = Signs(swell=6.0, dip=1.5, harmony_span=(0.03, 0.3), memory=0.3)
-    group_judgement = Judgement(foresight=0.05, restart=1e-10, going_on=0.0)
-    group_phrasing = phrasing._replace(drift=0.08)
+    group_judgement = Judgement(foresight=0.06, restart=1e-10, going_on=0.0)
+    group_phrasing = phrasing._replace(drift=0.12)
 
     def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
         super().__init__(setup, options)
