@@ -50,7 +50,9 @@ class Entrance:
         if not started and self._quiet > _NEW_TAKE and self._believed:
             self.proved = self._believed = False
             self._right = self._attempts = 0
-        if self.tentative and not was_quiet and self._quiet >= _POISE:
+        came_to_nothing = not started and not self.proved and self._chord >= 0  # as when a choir is given its note
+        if (self.tentative or came_to_nothing) and not was_quiet and self._quiet >= _POISE:
+            self._believed = False
             self._right, self._chord, self._ticks, self._from_opening = 0, -1, 0, True
             return True
         return False
@@ -60,7 +62,7 @@ class Entrance:
         self._believed |= self._sounded < _FIRST_NOTE and self._right >= 0
 
     def cue(self) -> None:
-        self._believed, self._right = True, max(self._right, 0)
+        self._believed, self._right, self._chord = True, max(self._right, 0), -1
 
     def hear(self, chord: int, fit: float) -> None:
         """On each tick of sound: how well it fits the follower's chord, which counts from the opening one."""
