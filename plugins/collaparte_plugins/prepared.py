@@ -16,7 +16,7 @@ _Record = TypeVar("_Record", bound=tuple[Any, ...])
 
 
 def prepared(record: _Record) -> _Record:
-    """Stands for a named tuple of numbers and arrays. The arrays' contents may change, but not their shapes."""
+    """Stands for a named tuple of numbers and arrays, without its methods. The arrays' contents may change."""
     return cast(_Record, _Prepared(record))
 
 
@@ -25,11 +25,6 @@ class _Prepared:
         self._record, self._converted = record, None
         self._numba_type_ = _PreparedType(tuple(map(typeof, record)), type(record))
         vars(self).update(record._asdict())
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return getattr(self._record, name)
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self._record)
@@ -58,12 +53,12 @@ def _convert(kind: Any, given: Any, compiler: Any) -> Any:
     if compiler.context.enable_nrt:  # a kernel that allocates counts its references to the arrays
         return unbox_tuple(kind, borrow("_record"), compiler)
     layout = compiler.context.get_value_type(kind)
-    with code.if_then(code.icmp_unsigned("==", borrow("_converted"), python.borrow_none()), likely=False):
+    kept = cgutils.alloca_once_value(code, borrow("_converted"))
+    with code.if_then(code.icmp_unsigned("==", code.load(kept), python.borrow_none()), likely=False):
         value = cgutils.alloca_once_value(code, unbox_tuple(kind, borrow("_record"), compiler).value)
         size = python.py_ssize_t(compiler.context.get_abi_sizeof(layout))
         converted = python.bytes_from_string_and_size(code.bitcast(value, python.cstring), size)
         python.object_setattr_string(given, "_converted", converted)
         python.decref(converted)
-    return NativeValue(
-        code.load(code.bitcast(python.bytes_as_string(borrow("_converted")), layout.as_pointer()), align=1)
-    )
+        code.store(converted, kept)
+    return NativeValue(code.load(code.bitcast(python.bytes_as_string(code.load(kept)), layout.as_pointer()), align=1))

@@ -201,10 +201,10 @@ class Engine:
     def _consume(self, block: Samples, upcoming: list[MidiEvent], result: Result) -> None:
         """`upcoming` is in reverse order, so that events are popped cheaply."""
         audio = [self._unplayed]
-        start = 0
-        while start < len(block):
+        start, (frames, channels) = 0, block.shape
+        while start < frames:
             needed = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
-            taken = min(needed, len(block) - start)
+            taken = min(needed, frames - start)
             filled = self._pending_count + taken
             self._pending[self._pending_count : filled] = block[start : start + taken]
             self._consumed += taken
@@ -215,8 +215,9 @@ class Engine:
                 while upcoming and upcoming[-1].time <= time:
                     self._hear_event(upcoming.pop(), result)
                 self._ticks += 1
-                hop = self._resampler.hop(self._ticks, self._pending[:filled]) if block.shape[1] else _NO_SAMPLES
-                audio.append(self._tick(time, self._pending[:filled], hop, result))
+                heard = self._pending[:filled]
+                hop = self._resampler.hop(self._ticks, heard) if channels else _NO_SAMPLES
+                audio.append(self._tick(time, heard, hop, result))
         while upcoming:
             self._hear_event(upcoming.pop(), result)
         if self._has_audio:

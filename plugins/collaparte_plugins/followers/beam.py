@@ -61,8 +61,9 @@ class Beam(NamedTuple):
     weights: NDArray[np.float64]
     sums: NDArray[np.float64]
 
-    def set_pace(self, pace: float) -> None:
-        self.alive["pace"], self.alive["variance"], self.alive["survival"] = pace, TOLD_VARIANCE, 0
+
+def tell_pace(beam: Beam, pace: float) -> None:
+    beam.alive["pace"], beam.alive["variance"], beam.alive["survival"] = pace, TOLD_VARIANCE, 0
 
 
 def new_beam() -> Beam:

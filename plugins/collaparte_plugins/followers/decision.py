@@ -60,7 +60,10 @@ def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhyt
             length = table[index]["seconds"] * math.exp(hypothesis["pace"])
             variance = hypothesis["variance"] + length_variance(length, table[index]["freedom"], rhythm)
             now = (age + 0.5) * TICK
-            moved = 1 - survival(now + horizon, length, variance, rhythm) / survival(now, length, variance, rhythm)
+            known = hypothesis["survival"] if age and not delay else 0.0
+            moved = 1 - survival(now + horizon, length, variance, rhythm) / (
+                known or survival(now, length, variance, rhythm)
+            )
         row = sums[index - first]
         row[0] += weight * (1 - moved)
         row[1] += weight

@@ -11,14 +11,15 @@ from collaparte_plugins.features.notes.layers import LANES, ROW
 from collaparte_plugins.features.notes.network import PITCHES, SILENT, STAGES, Network
 from collaparte_plugins.features.tuning import Tuner
 
-_MARGIN = 14  # semitones beyond the score's range, for other tunings and octaves
+_MARGIN = 14  # semitones beyond the score's usual range, for other tunings and octaves
+_USUAL = 2, 98  # percentiles of its pitches
 
 
 class Notes(FeatureExtractor):
     """For each of the 88 pitches, the chance that it has just begun, is held, or is silent; and the tuning.
 
     One small causal network, shared by all pitches, reads the spectrum at each pitch's partials. `notes` is
-    (88, STAGES), from A0 up. Pitches over an octave outside the soloists' range are left silent.
+    (88, STAGES), from A0 up. Pitches over an octave outside the soloists' usual range are left silent.
     `tuning` is one number: the cents by which those pitches stand above equal temperament at A = 440 Hz.
     """
 
@@ -29,8 +30,10 @@ class Notes(FeatureExtractor):
     def __init__(self, setup: Setup, options: None) -> None:
         super().__init__(setup, options)
         pitches = [note.pitch - LOWEST_PITCH for note in setup.score.notes_of(setup.solo)]
-        self._lowest = min(pitches) - _MARGIN
-        self._count = min(-(-(max(pitches) + _MARGIN + 1 - self._lowest) // LANES) * LANES, ROW)
+        usual_low, usual_high = np.percentile(pitches, _USUAL).astype(int).tolist()
+        self._lowest = min(min(pitches) - 1, usual_low - _MARGIN)
+        highest = max(max(pitches) + 1, usual_high + _MARGIN)
+        self._count = min(-(-(highest + 1 - self._lowest) // LANES) * LANES, ROW)
         self._network = Network(self._count)
         self._features = {"notes": np.zeros((PITCHES, STAGES), np.float32), "tuning": np.zeros(1, np.float32)}
 

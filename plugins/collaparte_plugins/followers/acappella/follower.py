@@ -12,7 +12,7 @@ from collaparte_plugins.features.f0 import LEVEL
 from collaparte_plugins.followers.acappella.ears import Signs, listen, reset_ears
 from collaparte_plugins.followers.acappella.paths import PATH, keep_those_that_fit, limit_slope, plant_all, review
 from collaparte_plugins.followers.acappella.singers import Singing, new_group
-from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Moves, branch, new_beam
+from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Moves, branch, new_beam, tell_pace
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, RESUMED_VARIANCE, Rhythm, opening_variance
@@ -128,7 +128,7 @@ class Acappella(Follower):
 
     def set_pace(self, pace: float) -> None:
         self._pace = math.log(pace)
-        self._beam.set_pace(self._pace)
+        tell_pace(self._beam, self._pace)
 
     def transpose(self, semitones: int) -> None:
         self._paths[0]["tuning"] += semitones - self._key

@@ -9,7 +9,17 @@ import numpy as np
 from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, kernel, option
 from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN
-from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Beam, Moves, branch, keep_best, new_beam, plant
+from collaparte_plugins.followers.beam import (
+    MOST_HYPOTHESES,
+    WAITING,
+    Beam,
+    Moves,
+    branch,
+    keep_best,
+    new_beam,
+    plant,
+    tell_pace,
+)
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, Rhythm, opening_variance
@@ -50,6 +60,7 @@ class Judgement(NamedTuple):
     sounding: float = 0.5  # the activity above which someone is playing
     trusted_fit: tuple[float, float] = (0.45, 0.8)  # from what wrong music reaches by luck, to full confidence
     good_fit: float = 0.7  # at which an attack speaks for the present tuning
+    ease: float = 0.4  # the share of the beam that is enough while the fit is that good
     pitched: float = 0.3  # the cosine with some pitch above which a sound is more than the noise of the room
     first_note: float = 0.7  # of what sounds, that the opening chord must explain to be believed at once
     fit_rate: float = 0.2  # for each clear attack: one wrong note is not yet a wrong place
@@ -112,7 +123,7 @@ class Hsmm(Follower):
 
     def set_pace(self, pace: float) -> None:
         self._pace = math.log(pace)
-        self._beam.set_pace(self._pace)
+        tell_pace(self._beam, self._pace)
 
     def transpose(self, semitones: int) -> None:
         self._move_shifts(semitones - self._key)
@@ -150,9 +161,9 @@ class Hsmm(Follower):
     def _move_the_hypotheses_on(self, activity: float) -> None:
         cued = CUED_START * (self._ticks < self._cued_until)
         count = branch(self._beam, self._opening, cued, self._expected.table, self.rhythm, self.moves)
-        _keep_those_that_fit(
-            self._beam, count, self.options.beam, activity * self._background, self._expected, self._evidence
-        )
+        at_ease = self._fit > self.judgement.good_fit and self._good_attacks >= _SETTLED_AFTER
+        width = round(self.options.beam * self.judgement.ease) if at_ease else self.options.beam
+        _keep_those_that_fit(self._beam, count, width, activity * self._background, self._expected, self._evidence)
 
     def _judge_the_start(self, decision: Decision) -> None:
         best, whole = sounding_shares(self._evidence, self._expected, decision.chord, decision.shift)
