@@ -136,3 +136,11 @@ def test_the_cache_gives_back_the_same_score(tmp_path):
 def test_the_bundled_pieces():
     assert [len(piece(name).parts) for name in ("greensleeves", "old-hundredth", "minuet")] == [3, 4, 2]
     assert len(piece("minuet").bars) == 64
+
+
+def test_a_finale_follows_a_da_capo_that_has_no_final_barline(tmp_path):
+    fine, da_capo, heading = (direction(f"<words>{words}</words>") for words in ("Fine", "D.C. al Fine", "Presto"))
+    meter = "<attributes><time><beats>2</beats><beat-type>4</beat-type></time></attributes>"
+    score = read(tmp_path, [note("C4", 4) + fine, note("D4", 4) + da_capo, meter + heading + note("E4", 2)])
+    assert [n.pitch for n in score.notes] == [60, 62, 60, 64]
+    assert len(score.movements) == 2

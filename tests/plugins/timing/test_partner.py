@@ -73,6 +73,13 @@ def test_it_waits_at_a_fermata(play):
     assert np.abs(late_by(Stage(score, play(score, timing), latency=0.03).until(21), timing)).max() < 0.12
 
 
+def test_under_a_note_that_is_tied_on_past_its_fermata_it_goes_on_by_itself():
+    score = numbered_duet(fermatas=(Fermata(11, 12),), rests=range(12, 16))
+    score = with_notes(score, [replace(n, duration=5) if (n.part, n.beat) == (1, 11) else n for n in score.notes])
+    timing = Rubato(np.array([0, 11, 12, 32]), np.array([1, 6.5, 7.3, 17.3]))
+    assert np.abs(late_by(Stage(score, keystrokes(score, timing)).until(18), timing)).max() < 0.1
+
+
 @both
 def test_it_stops_when_the_soloist_stops(play):
     score = numbered_duet()

@@ -46,11 +46,15 @@ def find_sign(bars: list[Signs], sign: str, name: str, first: int) -> int | None
 
 
 def movements_of(bars: list[Signs]) -> list[range]:
-    starts = [
-        i
-        for i, (last, bar) in enumerate(pairwise(bars), 1)
-        if bar.begins_anew and last.final_barline and not (last.fine or bar.trio or bar.endings or bar.coda is not None)
-    ]
+    starts: list[int] = []
+    has_fine = False
+    for i, (last, bar) in enumerate(pairwise(bars), 1):
+        has_fine |= last.fine
+        returns = has_fine and (last.da_capo or last.dal_segno is not None)  # and so ends, whatever its barline
+        ends = returns or (last.final_barline and not last.fine)
+        if ends and bar.begins_anew and not (bar.trio or bar.endings or bar.coda is not None):
+            starts.append(i)
+            has_fine = False
     return [range(first, stop) for first, stop in pairwise([0, *starts, len(bars)])]
 
 

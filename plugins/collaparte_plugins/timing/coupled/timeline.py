@@ -63,7 +63,9 @@ class Timeline:
             after = self.first_from(fermata.end)
             if after < len(self.beats) and self.places[after] - end < _LONG_REST:
                 self.awaited[after] = True
-            if self.leads_in(fermata.end) and any(n.beat < fermata.end and n.end > fermata.beat for n in solo):
+            ends = [note.end for note in solo if note.beat < fermata.end and note.end > fermata.beat]
+            # A note that is tied on past the fermata cannot say when that is over.
+            if self.leads_in(fermata.end) and ends and max(ends) <= fermata.end + 1e-6:
                 self.holds.append(end)
 
     def place_of(self, beat: float) -> float:
