@@ -36,7 +36,7 @@ _CONSONANT = 0.15  # seconds without a pitch that are not yet a silence
 class Judgement(NamedTuple):
     width: int = 250  # hypotheses
     threshold: float = 0.5  # the chance at which a note counts as begun
-    foresight: float = 0.04  # seconds from the start of a sung note until it can be heard
+    foresight: float = 0.05  # seconds from the start of a sung note until it can be heard
     other_key: float = 0.05  # the weight of beginning in each, beside that of the written one
     pause: float = 0.7  # seconds of silence after which the group may begin somewhere else
     restart: float = 1e-9  # the weight of each such place
@@ -81,7 +81,7 @@ class Acappella(Follower):
         together=0.5,
         mixed=0.6,
     )
-    group_signs = Signs(swell=6.0, dip=1.5, harmony_span=(0.03, 0.3), memory=0.3)
+    group_signs = Signs(swell=6.0, dip=1.5, vowel=2.0, harmony_span=(0.03, 0.3), memory=0.3)
     group_judgement = Judgement(foresight=0.06, restart=1e-10, going_on=0.0)
     group_phrasing = phrasing._replace(drift=0.12)
 

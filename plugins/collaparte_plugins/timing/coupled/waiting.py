@@ -18,8 +18,8 @@ class Foresight(NamedTuple):
 
     reaction: float = 0.02  # what waiting costs beyond the latency
     tight: float = 0.045  # the asynchrony at which playing stops sounding together
-    loose: float = 0.11  # and that at which it sounds like a mistake
-    mistake: float = 3.0  # the weight of that, against being not quite together
+    loose: float = 0.125  # and that at which it sounds like a mistake
+    mistake: float = 3.5  # the weight of that, against being not quite together
     apart: float = 0.5  # the weight of each second of asynchrony
     lingering: float = 1.1  # how much further than early a player is apt to be late, as a ratio
     tails: float = 3.0  # the degrees of freedom of the misses
