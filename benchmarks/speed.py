@@ -52,10 +52,11 @@ class Laptop(Driver):
     sample_rate, channels, block_size, description = RATE, 1, BLOCK, "Laptop"
 
     def start(self, callback: Callback) -> None:
-        self._callback, self._air = callback, [np.zeros((BLOCK, 1), np.float32)] * 9
+        self._callback = callback
+        self._air: list[Samples] = [np.zeros((BLOCK, 1), np.float32)] * 9
 
     def step(self, soloist: Samples) -> None:
-        self._air.append(self._callback(soloist + self._air.pop(0))[:, :1] / 2)
+        self._air.append(self._callback(soloist + self._air.pop(0))[:, :1] * np.float32(0.5))
 
     def close(self) -> None:
         pass
