@@ -45,9 +45,9 @@ _RESTLESS_RATE = 0.004  # for each tick
 class Signs(NamedTuple):
     """Nats for a new note, at each sign's full strength."""
 
-    swell: float = 5.5
+    swell: float = 4.3
     dip: float = 3.0
-    vowel: float = 1.5
+    vowel: float = 2.0
     hiss: float = 1.2
     step: float = 5.0  # of the pitch
     step_span: tuple[float, float] = (0.3, 1.6)  # semitones

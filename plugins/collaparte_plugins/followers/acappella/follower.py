@@ -24,6 +24,7 @@ from collaparte_plugins.prepared import prepared
 _KEYS = np.arange(-6, 6, 0.5)  # semitones from the score at which a group may begin
 _PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
 _CHROMA_ALONE = 50  # times its usual weight
+_PITCH_ALONE = 2  # the same for the pitch, with no lengths beside it
 _RESTARTS = 100  # places that are offered after a pause
 _OPEN_TICKS = 150  # for which the beam is then at its widest, so that they can prove themselves
 _NEARBY = (-5, 17)  # chords from the present one that are offered when in doubt
@@ -36,7 +37,7 @@ _CONSONANT = 0.15  # seconds without a pitch that are not yet a silence
 class Judgement(NamedTuple):
     width: int = 250  # hypotheses
     threshold: float = 0.5  # the chance at which a note counts as begun
-    foresight: float = 0.05  # seconds from the start of a sung note until it can be heard
+    foresight: float = 0.04  # seconds from the start of a sung note until it can be heard
     other_key: float = 0.05  # the weight of beginning in each, beside that of the written one
     pause: float = 0.7  # seconds of silence after which the group may begin somewhere else
     restart: float = 1e-9  # the weight of each such place
@@ -81,7 +82,7 @@ class Acappella(Follower):
         together=0.5,
         mixed=0.6,
     )
-    group_signs = Signs(swell=6.0, dip=1.5, vowel=2.0, harmony_span=(0.03, 0.3), memory=0.3)
+    group_signs = Signs(swell=6.0, dip=1.5, harmony_span=(0.03, 0.3), memory=0.3)
     group_judgement = Judgement(foresight=0.06, restart=1e-10, going_on=0.0)
     group_phrasing = phrasing._replace(drift=0.12)
 
@@ -92,7 +93,7 @@ class Acappella(Follower):
             self.phrasing = self.group_phrasing
         singing, judgement = self.singing, self.judgement
         self._singing = singing._replace(
-            f0=singing.f0 * options.f0,
+            f0=singing.f0 * options.f0 * (1 if options.durations else _PITCH_ALONE),
             chroma=singing.chroma * options.chroma * (1 if options.f0 else _CHROMA_ALONE),
             mixed_chroma=singing.mixed_chroma * options.chroma,
             retune=singing.retune * options.tuning,

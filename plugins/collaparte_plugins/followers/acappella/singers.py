@@ -52,7 +52,7 @@ class Singing(NamedTuple):
     lingering: float = 1.5  # more of them after a long note, which a singer may hold at will
     words: float = 0.7  # more of them where a syllable begins, and fewer within one
     clearest: float = 3.0
-    alone: float = 1.3  # the weight of those for one singer, for each of several, and for all at one microphone
+    alone: float = 1.0  # the weight of those for one singer, for each of several, and for all at one microphone
     together: float = 0.75
     mixed: float = 0.4
 
