@@ -97,8 +97,9 @@ class Acappella(Follower):
             chroma=singing.chroma * options.chroma * (1 if options.f0 else _CHROMA_ALONE),
             mixed_chroma=singing.mixed_chroma * options.chroma,
             retune=singing.retune * options.tuning,
-            clearest=singing.clearest * options.durations,  # with no lengths to hold it back, each sign would be a note
         )
+        if not options.durations:  # the paper hears no signs, and with no lengths each one would be a note
+            self._singing = self._singing._replace(alone=0.0, together=0.0, mixed=0.0)
         self._moves = prepared(self.moves._replace(leave=_PAPER_LEAVE * (not options.durations)))
         self._verdict = prepared(Verdict(judgement.threshold, horizon=judgement.foresight * options.durations))
         self._singing, self.phrasing, self.signs = (
