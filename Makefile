@@ -6,11 +6,11 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/collaparte demo
 
-# Tests that run in real time go last and alone, so that the others do not starve them. JACK drops a period or a
+# Tests that run in real time go last, so that the others do not starve them. JACK drops a period or a
 # message now and then even when idle, so they get a second try.
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto -m "not live"
-	$(BIN)/pytest -q -m live --reruns 1
+	$(BIN)/pytest -q -m live -n 2 --dist loadgroup --reruns 1
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -8,6 +8,14 @@ import pytest
 import rig
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Live tests mostly wait, so they run in two rows. There is room for one JACK server."""
+    for item in items:
+        if item.get_closest_marker("live"):
+            item.add_marker(pytest.mark.xdist_group("jack" if "studio" in item.fixturenames else "others"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_cache(tmp_path_factory):
     os.environ["COLLAPARTE_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -14,7 +14,7 @@ from rig import ROOT, OscClient, wait_for
 
 pytestmark = pytest.mark.live
 SCORE = numbered_duet(16, marks=(Mark(0, "Ä"),), pedals=(Pedal(2, 0, True),))
-SCORE = with_actions({0: "/flash"}, SCORE)
+SCORE = with_actions({0: "/light 1 red"}, SCORE)
 
 
 def documented(heading):
@@ -49,7 +49,7 @@ def test_the_page_gives_every_reply_with_its_types(live):
     live.server.close()
     kinds = {int: "i", float: "f", str: "s"}
     seen = {(m.address.split("/")[2], "".join(kinds[type(word)] for word in m.params)) for m in client.received()}
-    seen = {(name, re.sub("f{9,}|^f$", "f…", types)) for name, types in seen}
+    seen = {(name, re.sub("f{9,}|^f$", "f…", types.replace("sis", "s…"))) for name, types in seen}
     assert seen == {(name, types.strip("`–")) for name, types in documented("From the host").items()}
     assert client.received("mark") == [["A"]]
     assert len(client.received("feature")[0]) == 1 + 292

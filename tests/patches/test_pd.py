@@ -196,7 +196,7 @@ def test_actions_arrive_in_order_and_are_restored_after_a_restart(tmp_path):
         wait_for(lambda: connections(console, "status") == [1])
         play(first)
         names = [name for name, _ in groupby(line.split()[0] for line in console.printed("actions"))]
-        assert names == ["step", "bell", "step", "gain", "step", "pd"]
+        assert names == ["/step", "/bell", "/step", "/gain", "/step", "/pd"]
         gains = [float(value) for value in console.printed("gain")]
         assert (gains == sorted(gains), gains[-1], console.printed("step")) == (True, 1, ["0", "1", "2"])
         console.send("a goto 3")
@@ -204,6 +204,6 @@ def test_actions_arrive_in_order_and_are_restored_after_a_restart(tmp_path):
         play(again[:2])
         assert console.printed("step")[3:] == ["1"]
         assert float(console.printed("gain")[len(gains)]) == pytest.approx(0.5, abs=0.05)
-        assert console.printed("actions").count("bell") == 1
+        assert console.printed("actions").count("/bell") == 1
         assert console.process.poll() is None
     assert console.errors() == []

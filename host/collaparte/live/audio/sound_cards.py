@@ -1,5 +1,6 @@
 """Finding and choosing PortAudio's devices."""
 
+import atexit
 import ctypes.util
 import os
 import sys
@@ -40,6 +41,9 @@ def import_sounddevice() -> Any:
         raise InputError(f"PortAudio cannot be loaded ({error}). On Linux, install libportaudio2.") from None
     finally:
         ctypes.util.find_library = find
+    # PortAudio's own way out aborts the process if a JACK server has gone meanwhile. Our streams are closed by then.
+    if leave := getattr(sounddevice, "_exit_handler", None):
+        atexit.unregister(leave)
     return sounddevice
 
 
