@@ -78,7 +78,7 @@ def kernel(function: Any = None, /, *, inner: bool = False, allocates: bool = Fa
 
 
 def _load_without_the_compiler(cache: Any) -> None:
-    """Before it loads a kernel, numba imports all that it can compile: a quarter of our start. Ours need none of it."""
+    """Before it loads a kernel, numba imports all that it can compile, which slows the start. Ours need none of it."""
     from numba.core.runtime import rtsys
 
     def load(signature: Any, context: Any) -> Any:

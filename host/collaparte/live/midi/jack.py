@@ -1,6 +1,6 @@
 """JACK's MIDI ports.
 
-RtMidi's wheels bring a libjack of their own. Beside the system's it crashes, and it cannot reach PipeWire.
+RtMidi's wheels bring a libjack of their own. Beside the system's, it crashes when a port is closed.
 """
 
 from collections import deque
@@ -21,8 +21,10 @@ class JackMidi(Client):
         self._waiting: deque[tuple[int, ...]] = deque(maxlen=_MOST_WAITING)
 
     def names(self) -> list[str]:
+        if self._gone:
+            return []
         ports = self._client.get_ports(is_midi=True, is_output=self._listens, is_input=not self._listens)
-        return [] if self._gone else [port.name for port in ports]
+        return [port.name for port in ports]
 
     def open(self, name: str, receive: Receiver) -> None:
         client, self._receive = self._client, receive

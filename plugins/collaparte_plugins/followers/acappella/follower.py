@@ -92,21 +92,17 @@ class Acappella(Follower):
             self.singing, self.signs, self.judgement = self.group_singing, self.group_signs, self.group_judgement
             self.phrasing = self.group_phrasing
         singing, judgement = self.singing, self.judgement
-        self._singing = singing._replace(
+        weights = singing._replace(
             f0=singing.f0 * options.f0 * (1 if options.durations else _PITCH_ALONE),
             chroma=singing.chroma * options.chroma * (1 if options.f0 else _CHROMA_ALONE),
             mixed_chroma=singing.mixed_chroma * options.chroma,
             retune=singing.retune * options.tuning,
         )
         if not options.durations:  # the paper hears no signs, and with no lengths each one would be a note
-            self._singing = self._singing._replace(alone=0.0, together=0.0, mixed=0.0)
+            weights = weights._replace(alone=0.0, together=0.0, mixed=0.0)
         self._moves = prepared(self.moves._replace(leave=_PAPER_LEAVE * (not options.durations)))
         self._verdict = prepared(Verdict(judgement.threshold, horizon=judgement.foresight * options.durations))
-        self._singing, self.phrasing, self.signs = (
-            prepared(self._singing),
-            prepared(self.phrasing),
-            prepared(self.signs),
-        )
+        self._singing, self.phrasing, self.signs = prepared(weights), prepared(self.phrasing), prepared(self.signs)
         self._chords, self._beam = Chords(setup), new_beam()
         self._paths = np.zeros((2, len(self._beam.offspring)), PATH)
         self._group = prepared(new_group(setup, self._chords, parts_by_channel(setup), singing))
