@@ -22,7 +22,7 @@ from collaparte.config.piano_profile import load_piano
 from collaparte.config.settings import Parts, Preferences, make_setup
 from collaparte.engine.commands import parse_command, text_of
 from collaparte.engine.core import Engine, Result
-from collaparte.errors import InputError, PluginError, describe
+from collaparte.errors import InputError, PluginError
 from collaparte.formats.files import PathLike
 from collaparte.formats.midi import MidiEvent
 from collaparte.formats.samples import Samples
@@ -33,16 +33,14 @@ from collaparte.live.midi.cables import Cable, InputCable, OutputCable
 from collaparte.live.midi.piano_action import EchoFilter
 from collaparte.live.sources import FileSource, MidiInbox
 from collaparte.live.take import Take
+from collaparte.live.watch import Ending, Health
 from collaparte.offline.advice import Adviser
-from collaparte.offline.runs import STILL_SECONDS, ChainSource, playing_engine
+from collaparte.offline.runs import ChainSource, playing_engine
 from collaparte.score.actions import Word
 from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
 _SILENCE = np.zeros((0, 2), np.float32)
-_RING_OUT = 2.0  # seconds after the last note
-_STUCK = 5.0  # seconds in one block
-_OVERRUN_BLOCKS, _OVERRUN = 4, 0.05  # and seconds, both of which a block must take before a plugin is named
 _SWITCH_INTERVAL = 0.0005  # seconds
 _STANDING = ("transpose", "mute", "countin", "volume", "guide", "wait")
 _POLL = 0.02
@@ -136,10 +134,8 @@ class Live:
         self.notices: deque[str] = deque(maxlen=100)  # things that the user should be told
         self._engine: Engine | None = None
         self._take: Take | None = None
-        self._failure: Exception | None = None
         self._quit, self._loading = threading.Event(), threading.RLock()
-        self._busy_since = self._clock_offset = math.inf
-        self._slow_plugins: set[str] = set()
+        self._health, self._clock_offset = Health(), math.inf
         self._cables: list[Cable] = [self._output] if self._output else []
         with ExitStack() as stack:
             if midi_in is not None:
@@ -237,7 +233,8 @@ class Live:
                 self._take.flush()
             if self._loading.acquire(blocking=False):
                 try:
-                    self._check_health()
+                    if notice := self._health.check(self._engine, self.driver.block_size / self.driver.sample_rate):
+                        self.notices.append(notice)
                     self._check_devices()
                     self._check_end()
                 finally:
@@ -262,8 +259,7 @@ class Live:
         engine.on_tick = self._on_tick
         self._echoes = EchoFilter(self._piano) if self._piano and self._piano.echoes else None
         self._estimate = Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
-        self._moved: tuple[float, float | None] = (0.0, None)
-        self._clock_offset = math.inf
+        self._ending, self._clock_offset = Ending(), math.inf
         if self._await_start:
             engine.command("gotobeat", 0)
         self._engine = engine
@@ -330,14 +326,14 @@ class Live:
 
     def _on_block(self, block: Samples) -> Samples:
         engine, now = self._engine, time.perf_counter()
-        self._busy_since = now
+        self._health.busy_since = now
         try:
-            return self._process(engine, block, now) if engine and not self._failure else _SILENCE
+            return self._process(engine, block, now) if engine and not self._health.failure else _SILENCE
         except Exception as error:  # pyo would swallow it
-            self._failure = error
+            self._health.failure = error
             return _SILENCE
         finally:
-            self._busy_since = math.inf
+            self._health.busy_since = math.inf
 
     def _process(self, engine: Engine, block: Samples, now: float) -> Samples:
         end = engine.time + len(block) / engine.setup.sample_rate
@@ -367,20 +363,6 @@ class Live:
         monitor = block.mean(axis=1, keepdims=True).repeat(2, axis=1)
         return np.clip(monitor + result.audio, -1, 1) if len(result.audio) else monitor
 
-    def _check_health(self) -> None:
-        if isinstance(self._failure, PluginError):
-            raise self._failure
-        if self._failure:
-            raise PluginError(f"the audio callback failed: {describe(self._failure)}") from self._failure
-        now, engine = time.perf_counter(), self._engine
-        busy = now - self._busy_since
-        if engine and busy > _STUCK:
-            raise PluginError(f"the plugin '{engine.running}' has not returned for {_STUCK:g} seconds")
-        if engine and busy > max(_OVERRUN_BLOCKS * self.driver.block_size / self.driver.sample_rate, _OVERRUN):
-            if engine.running not in self._slow_plugins:
-                self.notices.append(f"the plugin '{engine.running}' overran its block; audio may have dropped out")
-            self._slow_plugins.add(engine.running)
-
     def _check_devices(self) -> None:
         if (engine := self._engine) and engine.following != self._following:
             self._following = engine.following
@@ -398,16 +380,12 @@ class Live:
         self.notices.extend(filter(None, [*news, self._adviser.advice()]))
 
     def _check_end(self) -> None:
-        if not (engine := self._engine):
+        engine, file = self._engine, self._file
+        if not (engine and self._ending.has_come(engine, input_ended=bool(file and file.ended))):
             return
-        beat = engine.playhead.beat if engine.playhead else None
-        if not engine.finished and (beat != self._moved[1] or not (self._file and self._file.ended)):
-            self._moved = engine.time, beat
-        if engine.time - self._moved[0] > (_RING_OUT if engine.finished else STILL_SECONDS):
-            self._moved = engine.time, None
-            if not self._stay:
-                self.quit()
-            elif engine.finished:
-                engine.command("gotobeat", 0)
-                if self._file:
-                    self._file.rewind(engine.time)
+        if not self._stay:
+            self.quit()
+        elif engine.finished:
+            engine.command("gotobeat", 0)
+            if file:
+                file.rewind(engine.time)
