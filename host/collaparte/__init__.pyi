@@ -2,7 +2,7 @@ from .api.analyser import Analyser, Analysis, HeardNote, Image, Listening
 from .api.coupling import Coupling
 from .api.effect import Effect, Graph
 from .api.hooks import hookimpl
-from .api.kernels import kernel
+from .api.kernels.decorator import kernel
 from .api.options import option
 from .api.plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
 from .api.sequencer import Sequencer

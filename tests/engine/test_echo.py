@@ -58,13 +58,17 @@ def test_a_latency_that_is_given_wins(soloist):
     assert (engine.setup.latency, engine.round_trip) == (0.03, pytest.approx(0.1, abs=0.001))
 
 
-@pytest.mark.parametrize(("slip", "louder"), [(48, 1), (-20, 1), (0, 2), (1600, 1)])
+@pytest.mark.parametrize(("slip", "louder"), [(48, 1), (-20, 1), (0, 2), (0, 1.25), (0, 0.8), (1600, 1)])
 def test_it_tracks_a_slip_or_a_turn_of_the_volume(soloist, slip, louder):
     room = Rehearsal(SCORE, soloist, Loudspeaker(0.1, 0.7)).until(6)
     room.loudspeaker.delay += slip
     room.loudspeaker.gain *= louder
     assert room.until(13).left(10, 13) < -20
     assert room.engine.setup.latency == pytest.approx(0.1 + slip / RATE, abs=0.0015)
+
+
+def test_a_loudspeaker_that_compresses_is_not_taken_for_a_turn_of_the_volume(soloist):
+    assert Rehearsal(SCORE, soloist, Loudspeaker(0.05, 1.5), "acappella").until(2).left(1.4, 1.8) < -5
 
 
 def test_plugging_headphones_in_stops_the_cancelling(soloist):

@@ -1,11 +1,15 @@
 import copy
 import gc
 
-from collaparte_plugins.followers.beam import new_beam, plant
+import numpy as np
+
+from collaparte_plugins.followers.beam import Moves, new_beam, plant
+from collaparte_plugins.followers.chords import CHORD
+from collaparte_plugins.followers.durations import Rhythm
 
 
 def test_a_kernel_sees_changes_to_a_prepared_record_and_a_copy_is_its_own():
-    beam = new_beam()
+    beam = new_beam(np.zeros(10, CHORD), Rhythm(), Moves())
     plant(beam, 3, 0, 0, 1.0, 0.0, 0.1)
     twin, beam.size[0] = copy.deepcopy(beam), 0
     plant(beam, 7, 0, 0, 1.0, 0.0, 0.1)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from collaparte.api.kernels import kernel
+from collaparte.api.kernels.decorator import kernel
 from collaparte.api.signals import ANALYSIS_RATE, HOP, TICKS_PER_SECOND
 from collaparte.formats.samples import Samples
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from collaparte.api.coupling import Coupling
-from collaparte.api.kernels import compiling_together
+from collaparte.api.kernels.together import compiling_together
 from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage

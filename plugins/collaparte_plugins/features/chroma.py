@@ -6,7 +6,7 @@ import numpy as np
 
 from collaparte import FeatureExtractor, Samples, Setup, Tick
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, FREQUENCIES, LOWEST_PITCH
-from collaparte_plugins.features.templates import whiten
+from collaparte_plugins.features.templates import whiten, whitening_scratch
 from collaparte_plugins.features.wavelet import LONG, Band, append_hop
 
 CLASSES = 12 * BINS_PER_SEMITONE
@@ -34,7 +34,7 @@ class Chroma(FeatureExtractor):
         self._recent = np.zeros((setup.channels, LONG[0]), np.float32)
         self._blocker = np.zeros((setup.channels, 2))
         self._band, self._peaks = Band(*LONG), np.zeros((setup.channels, BINS), np.float32)
-        self._fine = folding()
+        self._fine, self._scratch = folding(), whitening_scratch()
         self._coarse = self._fine @ np.eye(12, dtype=np.float32)[(np.arange(CLASSES) + 1) // BINS_PER_SEMITONE % 12]
 
     def reset(self) -> None:
@@ -45,5 +45,5 @@ class Chroma(FeatureExtractor):
         append_hop(tick.samples, self._blocker, self._recent)
         for channel, peaks in enumerate(self._peaks):
             self._band.analyse(self._recent[channel : channel + 1])
-            whiten(self._band.magnitudes, 0, peaks)
+            whiten(self._band.magnitudes, 0, peaks, self._scratch)
         return {"chroma": self._peaks @ self._coarse, "fine_chroma": self._peaks @ self._fine}

@@ -45,10 +45,13 @@ class F0(FeatureExtractor):
         return self._features
 
 
-@kernel(allocates=True)
 def measure_pitches(frames: Samples, rows: Samples) -> None:
     """Each frame is SPAN samples at the analysis rate. The newest WINDOW of them are the ones described."""
-    differences, relative = np.empty(_LONGEST + 2), np.empty(_LONGEST + 2)
+    _yin(frames, rows, np.empty(_LONGEST + 2), np.empty(_LONGEST + 2))
+
+
+@kernel
+def _yin(frames: Samples, rows: Samples, differences: np.ndarray, relative: np.ndarray) -> None:
     for index in range(len(frames)):
         frame, row = frames[index], rows[index]
         newest, running = frame[SPAN - WINDOW :], 1e-30

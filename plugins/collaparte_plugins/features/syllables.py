@@ -6,9 +6,8 @@ import numpy as np
 
 from collaparte import ANALYSIS_RATE, Samples, kernel
 from collaparte_plugins.conventions import ramp
-from collaparte_plugins.features.fourier import Plan, add_power, plan
+from collaparte_plugins.features.fourier import measure_power, plan
 from collaparte_plugins.loops import total_of
-from collaparte_plugins.prepared import prepared
 
 SWELL, DIP, VOWEL, HISS = range(4)
 _SIZE, _WINDOW = 512, 384  # samples
@@ -30,7 +29,7 @@ class Syllables:
     """
 
     def __init__(self, channels: int) -> None:
-        self._plan = prepared(plan(np.pad(np.hanning(_WINDOW), (_SIZE - _WINDOW, 0)).astype(np.float32)))
+        self._plan = plan(np.pad(np.hanning(_WINDOW), (_SIZE - _WINDOW, 0)).astype(np.float32))
         self._levels = np.zeros((channels, _TICKS, _BANDS + 1), np.float32)  # newest first; the last band is the sum
         self._peaks = np.zeros(channels)
         self.signs = np.zeros((channels, 4), np.float32)
@@ -40,41 +39,43 @@ class Syllables:
         self._peaks.fill(1e-15)
 
     def hear(self, recent: Samples) -> None:
-        _hear(recent, self._plan, self._peaks, self._levels, self.signs)
+        for channel, levels in enumerate(self._levels):
+            measure_power(recent[channel : channel + 1], self._plan)
+            self._peaks[channel] = _hear(self._plan.power, self._peaks[channel], levels, self.signs[channel])
 
 
-@kernel(allocates=True)
-def _hear(recent: Samples, transform: Plan, peaks: np.ndarray, history: Samples, signs: Samples) -> None:
-    for channel in range(len(recent)):
-        power, levels = np.empty(_SIZE // 2 + 1, np.float32), history[channel]
-        for k in range(len(power)):
-            power[k] = 0
-        add_power(recent[channel, recent.shape[1] - _SIZE :], transform, power)
-        for age in range(_TICKS - 1, 0, -1):
-            for band in range(_BANDS + 1):
-                levels[age, band] = levels[age - 1, band]
-        total = total_of(power[_EDGES[0] : _EDGES[-1]])
-        peaks[channel] = max(peaks[channel] * _PEAK_FALL, total, 1e-15)
+@kernel
+def _hear(power: Samples, peak: float, levels: Samples, signs: Samples) -> float:
+    """Returns the new peak."""
+    for age in range(_TICKS - 1, 0, -1):
         for band in range(_BANDS + 1):
-            share = total if band == _BANDS else total_of(power[_EDGES[band] : _EDGES[band + 1]])
-            levels[0, band] = 10 * math.log10(share + _FLOOR * peaks[channel])
-        _read_signs(levels, signs[channel])
+            levels[age, band] = levels[age - 1, band]
+    total = total_of(power[_EDGES[0] : _EDGES[-1]])
+    peak = max(peak * _PEAK_FALL, total, 1e-15)
+    for band in range(_BANDS + 1):
+        share = total if band == _BANDS else total_of(power[_EDGES[band] : _EDGES[band + 1]])
+        levels[0, band] = 10 * math.log10(share + _FLOOR * peak)
+    _read_signs(levels, signs)
+    return peak
 
 
-@kernel(inner=True, allocates=True)
+@kernel(inner=True)
 def _read_signs(levels: Samples, signs: Samples) -> None:
     swell = louder = vowel = 0.0
-    changes = np.empty(_BANDS - 1)
     for band in range(_BANDS - 1):
-        changes[band] = _span(levels, band, _NOW)[1] - _span(levels, band, _LAST_VOWEL)[1]
-        louder += changes[band] / 4 * (band < 4)
+        louder += _change(levels, band) / 4 * (band < 4)
         swell += ramp(levels[0, band] - _span(levels, band, _SWELLING)[0], 0.0, _FULL_SWELL) / 5 * (band < 5)
-    for change in changes:
-        vowel += ramp(abs(change - louder), 0.0, _FULL_VOWEL) / len(changes)
+    for band in range(_BANDS - 1):
+        vowel += ramp(abs(_change(levels, band) - louder), 0.0, _FULL_VOWEL) / (_BANDS - 1)
     valley = _span(levels, _BANDS, _VALLEY)[0]
     signs[SWELL], signs[VOWEL] = swell, vowel
     signs[DIP] = ramp(min(levels[0, _BANDS], _span(levels, _BANDS, _BEFORE_VALLEY)[2]) - valley, 0.0, _FULL_DIP)
     signs[HISS] = ramp(_span(levels, _BANDS - 1, _CONSONANT)[2] - levels[0, _BANDS - 1], 0.0, _FULL_HISS)
+
+
+@kernel(inner=True)
+def _change(levels: Samples, band: int) -> float:
+    return _span(levels, band, _NOW)[1] - _span(levels, band, _LAST_VOWEL)[1]
 
 
 @kernel(inner=True)

@@ -13,6 +13,8 @@ _PARTIALS = 12
 _WINDOW_WIDTH = 7.0  # hertz: how far the analysis window spreads a partial
 _PITCH_WIDTH = 0.016  # as a share of the frequency: 28 cents of intonation and vibrato
 _SURROUNDINGS = 12  # bins on each side over which `whiten` finds the floor
+_WINDOW = 2 * _SURROUNDINGS + 1
+_SHARES = (1 / np.convolve(np.arange(BINS) > 0, np.ones(_WINDOW), "same")).astype(np.float32)  # of each bin in it
 
 
 @cache
@@ -35,19 +37,23 @@ def unit_rows(rows: np.ndarray) -> Samples:
     return np.asarray(rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9), np.float32)
 
 
-@kernel(allocates=True)
-def whiten(magnitudes: Samples, bins_off: int, peaks: Samples) -> None:
+def whitening_scratch() -> Samples:
+    return np.zeros((3, BINS + _WINDOW), np.float32)
+
+
+@kernel
+def whiten(magnitudes: Samples, bins_off: int, peaks: Samples, scratch: Samples) -> None:
     """Root magnitudes above their surroundings, moved onto the tuning's grid, and scaled so that noise stays short."""
-    roots, sums = np.empty(BINS, np.float32), np.empty(BINS, np.float32)
+    roots, sums, floors = scratch[0], scratch[1], scratch[2]  # the sums reach beyond both ends
     running, energy = np.float32(0), np.float32(1e-20)
     for k in range(BINS):
         roots[k] = np.sqrt(magnitudes[k])
+    for k in range(1, BINS + _SURROUNDINGS):
+        sums[k + _SURROUNDINGS + 1] = running = running + roots[k]
     for k in range(BINS):
-        sums[k] = running = running + roots[k]
+        floors[k] = (sums[k + _WINDOW] - sums[k]) * _SHARES[k]
     for k in range(BINS):
-        source = min(max(k + bins_off, 0), BINS - 1)
-        low, high = max(source - _SURROUNDINGS - 1, 0), min(source + _SURROUNDINGS, BINS - 1)
-        floor = (sums[high] - sums[low]) / (high - low)
-        peaks[k] = max(roots[source] - floor, 0)
-        energy += peaks[k] ** 2 + np.float32(0.05) * floor**2
-    scale(peaks, 1 / np.sqrt(energy))
+        source = np.uint32(min(max(k + bins_off, 0), BINS - 1))
+        peaks[k] = max(roots[source] - floors[source], np.float32(0))
+        energy += peaks[k] * peaks[k] + np.float32(0.05) * floors[source] * floors[source]
+    scale(peaks, np.float32(1) / np.sqrt(energy))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
-from collaparte_plugins.features.fourier import Plan, add_power, plan
+from collaparte_plugins.features.fourier import measure_power, plan
 from collaparte_plugins.prepared import prepared
 
 # Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
@@ -50,10 +50,11 @@ class Wavelet(FeatureExtractor):
 class _Gathering(NamedTuple):
     """Which of the transform's bins make up each of ours, and by what weights."""
 
-    linear: Samples
-    first: NDArray[np.int64]
-    counts: NDArray[np.int64]
+    linear: Samples  # powers, which become magnitudes
+    bins: NDArray[np.uint16]  # each pair of one of theirs and one of ours, and its weight
+    bands: NDArray[np.uint16]
     weights: Samples
+    magnitudes: Samples
 
 
 class Band:
@@ -62,7 +63,7 @@ class Band:
     def __init__(self, length: int, fall: int) -> None:
         rising, falling = np.hanning(2 * (length - fall) + 1)[: length - fall], np.hanning(2 * fall + 1)[fall:-1]
         window = np.concatenate([rising, falling])
-        self._plan = prepared(plan((2 * window / window.sum()).astype(np.float32)))
+        self._plan = plan((2 * window / window.sum()).astype(np.float32))
         self.magnitudes = np.zeros(BINS, np.float32)
 
         # Triangles between neighbouring bins. Where the transform is coarser than the axis, they interpolate.
@@ -71,12 +72,14 @@ class Band:
         first = np.ceil(centres - widths).astype(np.int64).clip(0)
         reach = first[:, None] + np.arange(int(2 * widths.max()) + 1)
         weights = np.maximum(1 - np.abs(reach - centres[:, None]) / widths[:, None], 0)
-        counts = np.count_nonzero(weights, axis=1) + (weights[:, 0] == 0)
         weights = (weights / np.sqrt(weights.sum(axis=1, keepdims=True))).astype(np.float32)
-        self._gathering = prepared(_Gathering(np.zeros(length // 2 + 1, np.float32), first, counts, weights))
+        taps, bands = weights.T.nonzero()  # in this order, no sum waits for the one before
+        theirs, ours = np.array([reach[bands, taps], bands], np.uint16)
+        self._gathering = prepared(_Gathering(self._plan.power, theirs, ours, weights[bands, taps], self.magnitudes))
 
     def analyse(self, recent: Samples) -> None:
-        _analyse(recent, self._plan, self._gathering, self.magnitudes)
+        measure_power(recent, self._plan)
+        _gather(self._gathering)
 
 
 @kernel
@@ -98,19 +101,14 @@ def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> N
 
 
 @kernel
-def _analyse(recent: Samples, transform: Plan, gathering: _Gathering, magnitudes: Samples) -> None:
-    linear, first, counts, weights = gathering
-    for k in range(len(linear)):
-        linear[k] = 0
-    for channel in recent:
-        add_power(channel[len(channel) - len(transform.window) :], transform, linear)
+def _gather(gathering: _Gathering) -> None:
+    linear, bins, bands, weights, magnitudes = gathering
     for k in range(len(linear)):
         linear[k] = np.sqrt(linear[k])
     for band in range(BINS):
-        total = np.float32(0)
-        for k in range(counts[band]):
-            total += weights[band, k] * linear[np.uint32(first[band] + k)]
-        magnitudes[band] = total
+        magnitudes[band] = 0
+    for pair in range(len(weights)):
+        magnitudes[bands[pair]] += weights[pair] * linear[bins[pair]]
 
 
 @kernel

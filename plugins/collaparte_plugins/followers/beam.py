@@ -51,8 +51,11 @@ class Moves(NamedTuple):
 
 
 class Beam(NamedTuple):
-    """Preallocated state. `size[0]` of `alive` are in use; the rest is scratch."""
+    """The model, and preallocated state. `size[0]` of `alive` are in use; the rest is scratch."""
 
+    table: Records  # of chords
+    rhythm: Rhythm
+    moves: Moves
     alive: Records
     size: NDArray[np.int64]
     offspring: Records
@@ -66,10 +69,11 @@ def tell_pace(beam: Beam, pace: float) -> None:
     beam.alive["pace"], beam.alive["variance"], beam.alive["survival"] = pace, TOLD_VARIANCE, 0
 
 
-def new_beam() -> Beam:
+def new_beam(table: Records, rhythm: Rhythm, moves: Moves) -> Beam:
     alive, offspring = np.zeros(MOST_HYPOTHESES + _MOST_PLANTED, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
     keys, slots, weights = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32), np.zeros(_SLOTS)
-    return prepared(Beam(alive, np.zeros(1, np.int64), offspring, keys, slots, weights, np.zeros((2 * REACH + 2, 4))))
+    size, sums = np.zeros(1, np.int64), np.zeros((2 * REACH + 2, 4))
+    return prepared(Beam(table, rhythm, moves, alive, size, offspring, keys, slots, weights, sums))
 
 
 @kernel
@@ -88,13 +92,14 @@ def plant(beam: Beam, chord: int, age: int, shift: int, weight: float, pace: flo
 
 
 @kernel
-def branch(beam: Beam, opening: int, cued: float, table: Records, rhythm: Rhythm, moves: Moves) -> int:
+def branch(beam: Beam, opening: int, cued: float) -> int:
     """One tick: each hypothesis stays or moves on. Returns how many `offspring` there are, for the caller to score.
 
     After a cue, `cued` is the least chance of beginning, or of leaving a fermata.
     """
     for slot in range(_SLOTS):
         beam.slots[slot] = NOWHERE
+    table, rhythm, moves = beam.table, beam.rhythm, beam.moves
     count, start = 0, max(moves.start, cued)
     for origin, old in enumerate(beam.alive[: beam.size[0]]):
         index, weight, age, old["origin"] = old["chord"], old["weight"], old["age"] + 1, origin

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from collaparte import TICK, kernel
 from collaparte_plugins.followers.beam import WAITING, Beam
-from collaparte_plugins.followers.chords import Records
-from collaparte_plugins.followers.durations import Rhythm, length_variance, survival
+from collaparte_plugins.followers.durations import length_variance, survival
 from collaparte_plugins.followers.reporter import LEAVE_BELOW, REACH
 from collaparte_plugins.loops import total_of
 
@@ -23,7 +22,7 @@ class Decision(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """How a decision is taken."""
+    """How a decision is taken: the last arguments of `decide`."""
 
     threshold: float = 0.5  # the chance at which a chord counts as begun
     delay: int = 0  # ticks by which each hypothesis is traced back, though no further than its previous chord
@@ -31,10 +30,9 @@ class Verdict(NamedTuple):
 
 
 @kernel
-def decide(beam: Beam, table: Records, near: int, verdict: Verdict, rhythm: Rhythm) -> Decision:
+def decide(beam: Beam, near: int, threshold: float, delay: int, horizon: float) -> Decision:
     """The last chord that has probably begun. Places far from chord `near` count only once it is all but ruled out."""
-    threshold, delay, horizon = verdict
-    alive = beam.alive[: beam.size[0]]
+    table, rhythm, alive = beam.table, beam.rhythm, beam.alive[: beam.size[0]]
     belief, best = 0.0, alive[0]
     for hypothesis in alive:
         belief += hypothesis["weight"] * (abs(hypothesis["chord"] - near) <= REACH)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte import Samples, kernel
-from collaparte_plugins.features.axis import PAD
+from collaparte_plugins.features.axis import PAD, WIDTH
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.loops import scale, total_of
 
@@ -74,10 +74,10 @@ class Locator:
         self._search, self._sounds_like = search, chords.sounds_like
         self._shifts = shifts
         self._beliefs = np.zeros((len(shifts), len(table) + 2), np.float32)
-        self._scratch = np.zeros((3, len(table)), np.float32)
+        self._scratch = np.zeros((6, max(len(table), WIDTH)), np.float32)
         self._found = np.zeros((CANDIDATES, 3))
         self.reset(0)
-        silence = np.zeros(128 + 2 * PAD, np.float32)
+        silence = np.zeros(WIDTH, np.float32)
         self.step(silence, 1.0, paused=True, here=0, shift=0, key=0, trust=0.0, settled=False)
 
     def reset(self, opening: int) -> None:
@@ -120,18 +120,14 @@ def _level(seconds: NDArray[np.float64]) -> NDArray[np.uint8]:
     return np.asarray((np.log(seconds / _SHORTEST) * _LEVELS_PER_NAT).round().clip(0, _LEVELS - 1), np.uint8)
 
 
-@kernel(allocates=True)
+@kernel
 def _step(
     beliefs: Samples, rows: NDArray[np.int64], attack: _Attack, chords: _Map, search: Search, scratch: Samples
 ) -> None:
     """`beliefs[row, i + 2]` is the chance that the attack was chord i."""
     begun, gap, jump, here, shift, trust = attack
     count, likelihoods, arrivals, prior = len(chords.kinds), scratch[0], scratch[1], scratch[2]
-    heard, by_match, by_time = (
-        np.empty(len(begun), np.float32),
-        np.empty(_LEVELS, np.float32),
-        np.empty(_LEVELS, np.float32),
-    )
+    heard, by_match, by_time = scratch[3], scratch[4], scratch[5]
     strength, length = (_LEVELS - 1) / math.sqrt(total_of(begun) + 0.1), math.log(max(gap, _SHORTEST) / _SHORTEST)
     for pitch in range(len(begun)):
         heard[pitch] = math.sqrt(begun[pitch]) * strength
@@ -143,7 +139,7 @@ def _step(
     for i in range(count):
         distance = np.float32(i - here)
         prior[i] = chords.landing[i] / ((np.float32(50) + abs(distance)) * np.float32(4 if distance > 0 else 1))
-    scale(prior, np.float32(jump / total_of(prior)))
+    scale(prior[:count], np.float32(jump / total_of(prior[:count])))
 
     total, extra, missed = 0.0, np.float32(search.extra), np.float32(search.missed)
     for k in range(len(rows)):

@@ -11,7 +11,7 @@ import numpy as np
 
 from collaparte import Estimate, InputError, Samples
 from collaparte_plugins.features.axis import BINS, CENTS_PER_BIN
-from collaparte_plugins.features.templates import harmonic_templates, unit_rows, whiten
+from collaparte_plugins.features.templates import harmonic_templates, unit_rows, whiten, whitening_scratch
 from collaparte_plugins.followers.chords import Chords
 
 _PRIOR_TICKS = 150  # the generic template counts as much as this much sound of its pitch
@@ -25,11 +25,11 @@ class TimbreStudy:
     def __init__(self, chords: Chords) -> None:
         self._chords = chords
         self._spectra: dict[int, Samples] = {}  # by chord
-        self._peaks = np.zeros(BINS, np.float32)
+        self._peaks, self._scratch = np.zeros(BINS, np.float32), whitening_scratch()
 
     def add(self, spectrum: Samples, estimate: Estimate) -> None:
         if estimate.beat is not None and estimate.sounding and estimate.confidence > 0.5:
-            whiten(spectrum, round(estimate.tuning / CENTS_PER_BIN), self._peaks)
+            whiten(spectrum, round(estimate.tuning / CENTS_PER_BIN), self._peaks, self._scratch)
             chord = self._chords.at_or_before(estimate.beat)
             self._spectra[chord] = self._spectra.get(chord, 0) + self._peaks
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from collaparte_plugins.features.fourier import add_power, plan
+from collaparte_plugins.features.fourier import measure_power, plan
 from collaparte_plugins.features.notes.inputs import Scene, input_places
 from collaparte_plugins.features.notes.network import LAGS, WEIGHTS, Network
 from music import RATE, duet, engine_for
@@ -22,9 +22,11 @@ def tone(pitch, partials=(1, 2, 3, 4)):
 
 @pytest.mark.parametrize("length", [512, 2048])
 def test_the_transform_agrees_with_numpy(length):
-    samples, window = np.random.default_rng(0).normal(size=(2, length)).astype(np.float32)
-    add_power(samples, plan(window), power := np.zeros(length // 2 + 1, np.float32))
-    assert np.sqrt(power) == pytest.approx(np.abs(np.fft.rfft(samples * window)), abs=1e-3)
+    rng = np.random.default_rng(0)
+    samples, window = rng.normal(size=(2, length + 9)).astype(np.float32), rng.normal(size=length).astype(np.float32)
+    measure_power(samples, transform := plan(window))
+    expected = np.linalg.norm(np.fft.rfft(samples[:, -length:] * window), axis=0)
+    assert np.sqrt(transform.power) == pytest.approx(expected, abs=1e-3)
 
 
 @pytest.mark.parametrize("pitch", [45, 69, 100])

@@ -34,6 +34,7 @@ _STRONGEST_BINS = 60  # in which that share is judged
 _USEFUL_MEMORY = 0.8  # for each block
 _KNOWN = 1.0  # nats by which the room must have lowered the echo to be worth keeping when it stops helping
 _PATIENCE = 15  # blocks of a plain echo that the room does not explain, before it is learnt anew
+_GENTLE = 0.75  # a smaller change of gain is left to the tracker, since it may be the loudspeaker compressing
 _SILENT = 1e-5
 
 
@@ -102,8 +103,9 @@ class Room:
         yield
         if slip := find_slip(heard, echo):
             self.tracker.doubt()
-            yield from self._publish(slip)
-            return
+            if slip.delay or not _GENTLE < slip.gain < 1 / _GENTLE:
+                yield from self._publish(slip)
+                return
         self._judge(heard, echo)
         if self._is_known and self._usefulness <= 0:  # headphones were plugged in, perhaps not for long
             self.by_tick = None

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE
 from collaparte_plugins.features.notes.inputs import ONE, PLANES, SUMMARY, ZERO, Scene, register_places
-from collaparte_plugins.features.notes.layers import LANES, ROW, UNITS, apply_layer, tiled
+from collaparte_plugins.features.notes.layers import ROW, UNITS, apply_layer, tiled
 from collaparte_plugins.features.tuning import MOST_BINS_OFF
+from collaparte_plugins.loops import aligned
 from collaparte_plugins.prepared import prepared
 
 WEIGHTS = Path(__file__).with_name("notes.npz")
@@ -84,8 +85,7 @@ def _place(strips: int, k: int) -> int:
 
 
 def _new_sheet(size: int) -> Samples:
-    spare, constants = np.zeros(size + LANES, np.float32), Scene().values
-    sheet = spare[-spare.ctypes.data // spare.itemsize % LANES :][:size]  # so that no tile straddles two cache lines
+    sheet, constants = aligned(np.zeros(size, np.float32)), Scene().values
     sheet[_ONES : _ONES + ROW] = constants[ONE]
     for k in range(-MOST_BINS_OFF, BINS_PER_SEMITONE * ROW + MOST_BINS_OFF):
         sheet[[_place(_REGISTERS, k), _place(_REGISTERS + _STRIPS, k)]] = constants[register_places(k)]
@@ -123,11 +123,20 @@ def _run(
 @kernel(inner=True)
 def _softmax(logits: Samples, chances: Samples) -> None:
     """The logits are a row for each stage, relative to silence."""
+    for k in range(SILENT * ROW):
+        logits[k] = _exponential(min(logits[k], np.float32(_SUREST)))
     for pitch in range(len(chances)):
         total = np.float32(1)
         for stage in range(SILENT):
-            chances[pitch, stage] = np.exp(min(logits[stage * ROW + pitch], np.float32(_SUREST)))
-            total += chances[pitch, stage]
-        chances[pitch, SILENT] = 1
-        for stage in range(STAGES):
-            chances[pitch, stage] *= np.float32(1) / total
+            total += logits[stage * ROW + pitch]
+        chances[pitch, SILENT] = share = np.float32(1) / total
+        for stage in range(SILENT):
+            chances[pitch, stage] = logits[stage * ROW + pitch] * share
+
+
+@kernel(inner=True)
+def _exponential(x: np.float32) -> np.float32:
+    """Padé's approximation of the 256th root. It is within 0.01% up to ±_SUREST, and unlike `exp` is vectorised."""
+    x *= np.float32(1 / 256)
+    even, odd = np.float32(12) + x * x, np.float32(6) * x
+    return ((even + odd) / (even - odd)) ** 256

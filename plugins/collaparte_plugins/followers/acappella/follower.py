@@ -100,10 +100,10 @@ class Acappella(Follower):
         )
         if not options.durations:  # the paper hears no signs, and with no lengths each one would be a note
             weights = weights._replace(alone=0.0, together=0.0, mixed=0.0)
-        self._moves = prepared(self.moves._replace(leave=_PAPER_LEAVE * (not options.durations)))
-        self._verdict = prepared(Verdict(judgement.threshold, horizon=judgement.foresight * options.durations))
-        self._singing, self.phrasing, self.signs = prepared(weights), prepared(self.phrasing), prepared(self.signs)
-        self._chords, self._beam = Chords(setup), new_beam()
+        moves = self.moves._replace(leave=_PAPER_LEAVE * (not options.durations))
+        self._verdict = Verdict(judgement.threshold, horizon=judgement.foresight * options.durations)
+        self._singing, self.signs, self._chords = prepared(weights), prepared(self.signs), Chords(setup)
+        self._beam = new_beam(self._chords.table, self.phrasing, moves)
         self._paths = np.zeros((2, len(self._beam.offspring)), PATH)
         self._group = prepared(new_group(setup, self._chords, parts_by_channel(setup), singing))
         self._reporter, self._own_voice = Reporter(setup, self._chords), OwnVoice()
@@ -163,12 +163,12 @@ class Acappella(Follower):
         return listen(heard, group.ears, group.patterns, not len(group.parts), self.signs) > _SINGING
 
     def _move_the_hypotheses_on(self) -> Decision:
-        beam, table, cued = self._beam, self._chords.table, CUED_START * (self._ticks < self._cued_until)
-        limit_slope(beam, self._paths[0], table, self.options.slope_limit)
-        count = branch(beam, self._opening, cued, table, self.phrasing, self._moves)
+        beam, cued = self._beam, CUED_START * (self._ticks < self._cued_until)
+        limit_slope(beam, self._paths[0], self.options.slope_limit)
+        count = branch(beam, self._opening, cued)
         width = MOST_HYPOTHESES if self._ticks < self._open_until else self.judgement.width
         keep_those_that_fit(beam, count, width, self._paths, self._group, self._singing)
-        return decide(beam, table, self._reporter.chord, self._verdict, self.phrasing)
+        return decide(beam, self._reporter.chord, *self._verdict)
 
     def _report(self, tick: Tick, decision: Decision, agreement: float) -> Estimate:
         began = tick.time - decision.elapsed - self.judgement.foresight if decision.elapsed >= 0 else None

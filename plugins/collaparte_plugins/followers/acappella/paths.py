@@ -57,13 +57,13 @@ def plant_all(
 
 
 @kernel
-def limit_slope(beam: Beam, paths: Records, table: Records, limited: bool) -> None:
+def limit_slope(beam: Beam, paths: Records, limited: bool) -> None:
     """A leaky bucket: each note left adds to it, and a path whose bucket would overflow must stay."""
     for i, old in enumerate(beam.alive[: beam.size[0]]):
         path = paths[i]
         path["haste"] = path["haste_after"] = max(path["haste"] - TICK, 0)
         if old["chord"] != WAITING:  # the score may be quicker than the limit
-            path["haste_after"] += min(_SLOPE, table[old["chord"]]["seconds"] * math.exp(old["pace"]) / 2)
+            path["haste_after"] += min(_SLOPE, beam.table[old["chord"]]["seconds"] * math.exp(old["pace"]) / 2)
         old["pinned"] = limited and path["haste_after"] > _SLOPE_WINDOW
 
 

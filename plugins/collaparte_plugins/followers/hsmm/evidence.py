@@ -8,9 +8,9 @@ import numpy as np
 from collaparte import TICK, Samples, kernel
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
-from collaparte_plugins.features.templates import whiten
+from collaparte_plugins.features.templates import whiten, whitening_scratch
 from collaparte_plugins.followers.chords import Chords, Records
-from collaparte_plugins.loops import largest, scale
+from collaparte_plugins.loops import aligned, largest, scale
 from collaparte_plugins.prepared import prepared
 
 _LOW = PAD + LOWEST_PITCH
@@ -53,6 +53,7 @@ class Evidence(NamedTuple):
     peaks: Samples  # (BINS,): the whitened spectrum
     loudest: Samples  # (1,): the spectrum's recent peak, which is kept from tick to tick
     pitched: Samples  # (1,): the best of `template`
+    scratch: Samples
 
 
 class Expectation(NamedTuple):
@@ -68,7 +69,7 @@ class Expectation(NamedTuple):
 
 def new_evidence() -> Evidence:
     shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1
-    return prepared(Evidence(*(np.zeros(shape, np.float32) for shape in shapes)))
+    return prepared(Evidence._make([*(aligned(np.zeros(shape)) for shape in shapes), whitening_scratch()]))
 
 
 def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
@@ -118,7 +119,7 @@ def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence
         energy += (1 - chances[SILENT]) ** 2
     activity = math.sqrt(energy / (energy + 0.2))
     scale(evidence.sounding, 1 / math.sqrt(energy + 0.2))
-    whiten(spectrum, bins_off, evidence.peaks)
+    whiten(spectrum, bins_off, evidence.peaks, evidence.scratch)
     for k in range(BINS):
         evidence.peaks[k] *= kept[k] * activity
     match_pitches(templates, evidence.peaks, evidence.template[_LOW:])

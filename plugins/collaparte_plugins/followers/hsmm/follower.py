@@ -90,13 +90,13 @@ class Hsmm(Follower):
         self._expected = expect(
             self._chords, learnt_templates(setup.lessons.get(self.name) or setup.lessons.get("auto")), self.hearing
         )
-        self._evidence, self._beam = new_evidence(), new_beam()
+        self._evidence, self._beam = new_evidence(), new_beam(self._chords.table, self.rhythm, self.moves)
         self._locator = Locator(self._chords, tuple(_SHIFT_PRIORS), self.search)
         self._reporter = Reporter(setup, self._chords)
         self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
         horizon = (options.delay + ENTRY_DELAY) * options.predict
-        self._verdict = prepared(Verdict(self.judgement.threshold, round(options.delay / TICK), horizon))
-        self.hearing, self.rhythm, self.moves = prepared(self.hearing), prepared(self.rhythm), prepared(self.moves)
+        self._verdict = Verdict(self.judgement.threshold, round(options.delay / TICK), horizon)
+        self.hearing = prepared(self.hearing)
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
@@ -143,7 +143,7 @@ class Hsmm(Follower):
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
         self._move_the_hypotheses_on(activity)
-        decision = decide(self._beam, self._expected.table, self._reporter.chord, self._verdict, self.rhythm)
+        decision = decide(self._beam, self._reporter.chord, *self._verdict)
         self._pace, self._shift = decision.pace, decision.shift
         if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed):
             self._check_against_the_score()
@@ -160,7 +160,7 @@ class Hsmm(Follower):
 
     def _move_the_hypotheses_on(self, activity: float) -> None:
         cued = CUED_START * (self._ticks < self._cued_until)
-        count = branch(self._beam, self._opening, cued, self._expected.table, self.rhythm, self.moves)
+        count = branch(self._beam, self._opening, cued)
         at_ease = self._fit > self.judgement.good_fit and self._good_attacks >= _SETTLED_AFTER
         width = round(self.options.beam * self.judgement.ease) if at_ease else self.options.beam
         _keep_those_that_fit(self._beam, count, width, activity * self._background, self._expected, self._evidence)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, option
 from collaparte_plugins.features.axis import BINS
-from collaparte_plugins.features.templates import fundamental_templates, unit_rows, whiten
+from collaparte_plugins.features.templates import fundamental_templates, unit_rows, whiten, whitening_scratch
 from collaparte_plugins.followers.chords import NOWHERE, Chords
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
@@ -69,7 +69,7 @@ class TempoHmm(Follower):
         self._forwards, self._backwards = new_states(options.delay + 2), new_states()
         self._odds = np.ones((options.delay + 2, WINDOW, 2), np.float32)
         self._directions = np.zeros((2, WINDOW, BINS), np.float32)  # of the spectrum and the rise, for each segment
-        self._peaks, self._own_sound = np.zeros(BINS, np.float32), OwnSound(setup)
+        self._peaks, self._scratch, self._own_sound = np.zeros(BINS, np.float32), whitening_scratch(), OwnSound(setup)
 
     def reset(self) -> None:
         self._ticks = self._key = self._cued_until = 0
@@ -144,7 +144,7 @@ class TempoHmm(Follower):
 
     def _score(self, spectrum: Samples, rise: Samples, kept: Samples) -> Samples:
         """Eq. 1, as odds against "not started yet". Returns the spectrum's cosines."""
-        whiten(spectrum, 0, self._peaks)
+        whiten(spectrum, 0, self._peaks, self._scratch)
         cosines = self._directions[0] @ self._peaks
         rising = np.sqrt(rise) * (_LEAST_KEPT + (1 - _LEAST_KEPT) * kept)
         rising -= rising.mean()
