@@ -8,8 +8,15 @@ from collaparte.formats.samples import Samples
 Spectra = NDArray[np.complex64]
 
 
+def spectra_of(samples: Samples, size: int | None = None) -> Spectra:
+    """Of each row, padded with zeros. Unscaled, or doing the padding itself, NumPy takes several times as long."""
+    padded = np.zeros((*samples.shape[:-1], size or samples.shape[-1]), np.float32)
+    padded[..., : samples.shape[-1]] = samples
+    return np.asarray(np.fft.rfft(padded, norm="forward") * padded.shape[-1], np.complex64)
+
+
 def partitioned(response: Samples, size: int) -> Spectra:
-    return np.asarray(np.fft.rfft(response.reshape(-1, size), 2 * size), np.complex64)
+    return spectra_of(response.reshape(-1, size), 2 * size)
 
 
 def samples_of(spectra: ArrayLike) -> Samples:
@@ -32,7 +39,7 @@ class Past:
     def add(self, block: Samples) -> None:
         self._pair[: self._size], self._pair[self._size :] = self._pair[self._size :], block
         self._at = (self._at - 1) % self._count
-        self._ring[self._at] = self._ring[self._at + self._count] = np.fft.rfft(self._pair)
+        self._ring[self._at] = self._ring[self._at + self._count] = spectra_of(self._pair)
 
     def through(self, parts: Spectra) -> Samples:
         """The newest block, convolved with a `partitioned` response."""

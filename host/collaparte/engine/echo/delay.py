@@ -3,6 +3,7 @@
 import numpy as np
 
 from collaparte.api.signals import ANALYSIS_RATE
+from collaparte.engine.echo.convolver import spectra_of
 from collaparte.formats.samples import Samples
 
 LONGEST = round(0.45 * ANALYSIS_RATE)  # samples
@@ -24,9 +25,13 @@ class DelayFinder:
         self._phases = np.zeros(PLAYED // 2 + 1, np.complex64)
         self._lag = self._agreeing = 0
 
+    def forget(self) -> None:
+        self._phases.fill(0)
+        self._agreeing = 0
+
     def look(self, played: Samples, heard: Samples) -> int | None:
         """The delay in samples, once it is plain. Both signals end now."""
-        ours, theirs = np.fft.rfft(played[-PLAYED:] * _EDGES), np.fft.rfft(heard[-HEARD:] * _WINDOW, PLAYED)
+        ours, theirs = spectra_of(played[-PLAYED:] * _EDGES), spectra_of(heard[-HEARD:] * _WINDOW, PLAYED)
         strengths = np.abs(ours)
         self._phases *= _MEMORY
         self._phases += ours * theirs.conj() / ((strengths + _FAINTEST * strengths.max()) * np.abs(theirs) + 1e-20)

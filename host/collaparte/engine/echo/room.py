@@ -1,7 +1,8 @@
 """The path from the loudspeaker to one microphone, learnt by a partitioned frequency-domain Kalman filter.
 
 It learns in blocks of a tenth of a second. Their 5 Hz bins tell the soloist's partials from ours, where the 50 Hz bins
-of a tick would not. The work is done by generators, a slice on each tick, so that no tick takes long.
+of a tick would not. The work is done by generators, a slice on each tick, so that no tick takes long. A block has
+time for nine slices.
 """
 
 from collections.abc import Iterator
@@ -10,8 +11,8 @@ import numpy as np
 
 from collaparte.api.signals import HOP
 from collaparte.engine.echo import delay as delays
-from collaparte.engine.echo.alignment import BAND, SPAN, Correction, Tracker, find_slip, smoothed, spectrum_of
-from collaparte.engine.echo.convolver import Past, Spectra, partitioned, samples_of
+from collaparte.engine.echo.alignment import BAND, SPAN, Correction, Tracker, find_slip, lateness, smoothed, spectrum_of
+from collaparte.engine.echo.convolver import Past, Spectra, partitioned, samples_of, spectra_of
 from collaparte.engine.echo.sound_check import Measurement
 from collaparte.formats.samples import Samples
 
@@ -24,6 +25,7 @@ _CLEAR_PEAK = 12.0  # times the measurement's noise, for the check to count as h
 _FIRST_ARRIVAL = 0.5  # of the strongest: a reflection may be louder than the direct sound
 _ENVELOPE_BINS = 61  # over which the room's power is averaged
 _WINDOW = np.hanning(BLOCK).astype(np.float32)
+_SILENCE = np.zeros(BLOCK, np.float32)
 _SEEN, _SEEN_POWER = 0.25, 0.1875  # the window's mean, and mean square, over the transform's length
 _WANDER = 2e-5  # of the room's power, for each block: people move
 _COLD_DECAY = 0.3  # of a room's power from one partition to the next, before it is known
@@ -34,7 +36,6 @@ _STRONGEST_BINS = 60  # in which that share is judged
 _USEFUL_MEMORY = 0.8  # for each block
 _KNOWN = 1.0  # nats by which the room must have lowered the echo to be worth keeping when it stops helping
 _PATIENCE = 15  # blocks of a plain echo that the room does not explain, before it is learnt anew
-_GENTLE = 0.75  # a smaller change of gain is left to the tracker, since it may be the loudspeaker compressing
 _SILENT = 1e-5
 
 
@@ -85,8 +86,12 @@ class Room:
         self._heard = np.concatenate([self._heard[BLOCK:], block])
         if np.abs(played.samples).max() < _SILENT:
             return
-        lag = self._finder.look(played.samples, self._heard)
-        yield
+        lag = None
+        if self._usefulness > _KNOWN:
+            self._finder.forget()
+        else:
+            lag = self._finder.look(played.samples, self._heard)
+            yield
         self._unexplained = self._unexplained + 1 if lag is not None and self._usefulness <= 0 else 0
         if lag is not None and (self.delay is None or self._unexplained > _PATIENCE):
             self._begin_at(lag, played)
@@ -101,9 +106,11 @@ class Room:
         echo_samples, cubed = self._echo_of(sent), spectrum_of(self._echo_of(played.cubed.spectra))
         heard, echo = spectrum_of(self._heard), spectrum_of(echo_samples)
         yield
-        if slip := find_slip(heard, echo):
+        late = lateness(heard, echo)
+        yield
+        if slip := find_slip(heard, echo, late):
             self.tracker.doubt()
-            if slip.delay or not _GENTLE < slip.gain < 1 / _GENTLE:
+            if not slip.is_gentle:
                 yield from self._publish(slip)
                 return
         self._judge(heard, echo)
@@ -114,7 +121,7 @@ class Room:
         powers = sent.real[:PARTS] ** 2 + sent.imag[:PARTS] ** 2
         unsure = _SEEN_POWER * (self._doubt * powers).sum(axis=0)
         correction = self.tracker.step(heard - echo, echo, cubed, 2 * unsure[BAND])
-        left = np.fft.rfft(np.pad((self._heard - echo_samples)[BLOCK:] * _WINDOW, (BLOCK, 0)))
+        left = spectra_of(np.concatenate([_SILENCE, (self._heard - echo_samples)[BLOCK:] * _WINDOW]))
         gain = self._doubt * (_SEEN / (unsure + smoothed(np.abs(left) ** 2) + 1e-20))
         yield
         self._response += samples_of(gain * left * sent[:PARTS].conj())[:, :BLOCK].ravel()
@@ -154,7 +161,8 @@ class Room:
         self._shift += correction.delay
         if abs(self._shift) > _LEAST_SHIFT:
             angles = _SHIFT_TURN * np.float32(self._shift)
-            spectrum = np.fft.rfft(self._response, _SHIFT_SIZE) * (np.cos(angles) + 1j * np.sin(angles))
+            spectrum = spectra_of(self._response, _SHIFT_SIZE) * (np.cos(angles) + 1j * np.sin(angles))
+            yield
             self._response = samples_of(spectrum)[:LENGTH]
             self.delay, self._shift = max(self.delay + self._shift, 0.0), 0.0
             yield

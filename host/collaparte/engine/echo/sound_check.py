@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from collaparte.api.signals import ANALYSIS_RATE
+from collaparte.engine.echo.convolver import spectra_of
 from collaparte.formats.audio import resample
 from collaparte.formats.samples import Samples
 
@@ -44,11 +45,11 @@ class SoundCheck:
 
 
 def inverse_of(played: Samples) -> np.ndarray:
-    spectrum = np.fft.rfft(played, _SIZE)
+    spectrum = spectra_of(played, _SIZE)
     power = np.abs(spectrum) ** 2
     return spectrum.conj() / (power + _WEAKEST * power.mean() + 1e-20)
 
 
 def measure(inverse: np.ndarray, heard: Samples, length: int) -> Measurement:
-    lags = np.fft.irfft(np.fft.rfft(heard, _SIZE) * inverse).astype(np.float32)
+    lags = np.fft.irfft(spectra_of(heard, _SIZE) * inverse).astype(np.float32)
     return Measurement(lags[:length], lags[-length // 4 :])

@@ -1,6 +1,7 @@
 """Reading SoundFont 2 files, and their Ogg-compressed version 3. Only the samples that are asked for are decoded."""
 
 import io
+import math
 import struct
 from collections.abc import Iterator
 from pathlib import Path
@@ -65,7 +66,7 @@ class Zone:
 def _curve(source: int, share: float) -> float:
     share, kind = 1 - share if source & 0x100 else share, source >> 10
     if kind in (1, 2):  # concave, and its mirror image
-        bent = min(-40 / 96 * float(np.log10(max(1 - share if kind == 1 else share, 1e-3))), 1.0)
+        bent = min(-40 / 96 * math.log10(max(1 - share if kind == 1 else share, 1e-3)), 1.0)
         share = bent if kind == 1 else 1 - bent
     return 2 * share - 1 if source & 0x200 else share
 

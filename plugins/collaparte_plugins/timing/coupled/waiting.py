@@ -7,6 +7,9 @@ little after it is due, and played sooner only if the soloist is heard sooner. T
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
+from collaparte import kernel
 
 _DOUBTS = 0.005, 0.5  # seconds: the least and the most that count
 _MISSES = np.sinh(np.linspace(-4, 5, 181))  # in units of the doubt
@@ -39,6 +42,7 @@ class Waiting:
         scaled = np.where(_MISSES > 0, _MISSES / foresight.lingering, _MISSES)
         self._chances = (1 + scaled**2 / foresight.tails) ** (-(foresight.tails + 1) / 2) * np.gradient(_MISSES)
         self.reset()
+        self.delay(0.0, 0.0, 0.0)  # loads the kernel
 
     def reset(self) -> None:
         # Misses are kept as ratios to what the note's length suggests.
@@ -63,10 +67,24 @@ class Waiting:
         """A long note may end a phrase, which the misses so far do not foretell."""
         foresight = self._foresight
         doubt = min(max(doubt * max(gap / foresight.brief, 1.0) ** foresight.holding, _DOUBTS[0]), _DOUBTS[1])
-        off = np.abs(np.minimum(_DELAYS[:, None] - doubt * _MISSES, latency + foresight.reaction))
-        steep = np.square(off * off)
-        together = 1 / (1 + steep / foresight.tight**4) + foresight.mistake / (1 + steep / foresight.loose**4)
-        return float(_DELAYS[((foresight.apart * off - together) @ self._chances).argmin()])
+        weights = foresight.tight, foresight.loose, foresight.mistake, foresight.apart
+        return _cheapest_delay(doubt * _MISSES, self._chances, float(latency + foresight.reaction), weights)
 
     def _plain_doubt(self, gap: float) -> float:
         return self._foresight.least + self._foresight.per_second * gap
+
+
+@kernel
+def _cheapest_delay(
+    misses: NDArray[np.float64], chances: NDArray[np.float64], reaction: float, weights: tuple[float, ...]
+) -> float:
+    tight, loose, mistake, apart = weights
+    best, least = 0.0, 1e30
+    for delay in _DELAYS:
+        cost = 0.0
+        for i in range(len(misses)):
+            off = abs(min(delay - misses[i], reaction))
+            cost += chances[i] * (apart * off - 1 / (1 + (off / tight) ** 4) - mistake / (1 + (off / loose) ** 4))
+        if cost < least:
+            best, least = delay, cost
+    return best
