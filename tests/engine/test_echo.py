@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from collaparte.offline.evaluation.metrics import accompaniment_figures
-from music import RATE, duet, left_sounding, microphone, rubato, struck, with_notes
+from music import RATE, duet, engine_for, left_sounding, microphone, rubato, struck, with_notes
 from rooms import LEAD_IN, Loudspeaker, Rehearsal
 
 SCORE = duet(0, 32, 40)
@@ -83,6 +83,18 @@ def test_without_the_check_the_music_tells_the_delay(soloist):
     assert room.until(16).engine.setup.latency == pytest.approx(0.12, abs=0.002)
     echo = 10 * np.log10(np.concatenate(room.sound[-400:]).var() * 0.5**2 / soloist.var())
     assert room.left(12, 16) < echo - 12
+
+
+def test_the_size_of_the_blocks_changes_nothing(soloist):
+    room = Rehearsal(SCORE, soloist, Loudspeaker(0.1, 0.7)).until(3)
+    room.loudspeaker.delay += 20
+    heard, inputs = np.concatenate(room.until(6).heard)[:, None].astype(np.float32), []
+    engine = engine_for(SCORE, outputs=("midi", "audio"), loudspeakers=True)
+    engine.on_tick = lambda tick, _: inputs.append(tick.samples[0].copy())
+    for start in range(0, len(heard), 50):
+        engine.process(heard[start : start + 50])
+    assert room.left(5, 6) < -15
+    assert np.array_equal(inputs, list(room.inputs.values()))
 
 
 def test_it_stops_with_the_soloist():

@@ -34,7 +34,7 @@ class Rehearsal:
         self.engine = engine_for(score, chain, outputs=("midi", "audio"), loudspeakers=True, **settings)
         noise = np.random.default_rng(1).normal(0, soloist.std() / 100, round(LEAD_IN * RATE))
         self._soloist = np.concatenate([noise, soloist[:, 0], np.tile(noise, 4)])
-        self.loudspeaker, self.events, self.sound, self.inputs = loudspeaker, [], [], {}
+        self.loudspeaker, self.events, self.heard, self.sound, self.inputs = loudspeaker, [], [], [], {}
         self.engine.on_tick = lambda tick, _: self.inputs.update({round(tick.time * 100): tick.samples[0].copy()})
 
     def until(self, seconds):
@@ -44,6 +44,7 @@ class Rehearsal:
             self.loudspeaker.play(at, result.audio.mean(axis=1))
             late = self.loudspeaker.delay / RATE - self.engine.setup.latency - LEAD_IN
             self.events += [event._replace(time=event.time + late) for event in result.midi]
+            self.heard.append(heard)
             self.sound.append(result.audio)
         return self
 

@@ -220,8 +220,11 @@ class Engine:
                 audio.append(self._tick(time, heard, hop, result))
         while upcoming:
             self._hear_event(upcoming.pop(), result)
+        if self._echo and len(audio) == 1:  # no tick ended in this block, so it has time to spare
+            self._echo.work_ahead()
         if self._has_audio:
-            result.audio, self._unplayed = np.split(np.concatenate(audio), [len(block)])
+            sound = np.concatenate(audio)
+            result.audio, self._unplayed = sound[:frames], sound[frames:]
 
     def _tick(self, time: float, heard: Samples, hop: Samples, result: Result) -> Samples:
         frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed

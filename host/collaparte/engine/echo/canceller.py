@@ -36,7 +36,7 @@ class EchoCanceller:
         self._sent = np.zeros(HOP, np.float32)
         self._block = np.zeros((1 + self._channels, BLOCK), np.float32)
         self._chores: list[Iterator[None]] = []
-        self._ticks = 0
+        self._ticks, self._is_ahead = 0, False
 
     @property
     def checking(self) -> bool:
@@ -68,6 +68,12 @@ class EchoCanceller:
             audio[:] = mono  # two loudspeakers with different signals would be two rooms to learn
         self._sent = self._resampler.hop(self._ticks + 1, mono)[0]
 
+    def work_ahead(self) -> None:
+        """Between ticks: do the next one's share of the learning now. The result is the same."""
+        if not (self._is_ahead or self.checking) and (self._ticks + 1) % _BLOCK_TICKS:
+            self._do_a_slice()
+            self._is_ahead = True
+
     def _study(self, hop: Samples) -> None:
         place = self._ticks % _BLOCK_TICKS * HOP
         self._block[0, place : place + HOP], self._block[1:, place : place + HOP] = self._sent, hop
@@ -81,9 +87,13 @@ class EchoCanceller:
                 self._chores = [
                     room.learn(self._played, self._block[i].copy()) for i, room in enumerate(self._rooms, 1)
                 ]
-        else:
-            for chore in self._chores:
-                next(chore, None)
+        elif not self._is_ahead:
+            self._do_a_slice()
+        self._is_ahead = False
+
+    def _do_a_slice(self) -> None:
+        for chore in self._chores:
+            next(chore, None)
 
     def _take_in_the_check(self, room: Room, channel: int) -> Iterator[None]:
         inverse = sound_check.inverse_of(self._recording[0])
