@@ -23,7 +23,7 @@ from material import as_midi, long_score
 
 from collaparte import Engine, Live, Samples, Score, Setup, load_chain
 from collaparte.console.link import ConsoleLink
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from collaparte.live.audio.driver import Callback, Driver
 from collaparte.live.osc.server import OscServer
 from collaparte.offline.simulation import perform, rubato

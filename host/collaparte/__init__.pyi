@@ -14,7 +14,7 @@ from .engine.core import Engine, Result
 from .errors import InputError, MusicWarning, PluginError
 from .formats.audio import read_audio
 from .formats.labels import Section
-from .formats.midi import MidiEvent
+from .formats.midi.events import MidiEvent
 from .formats.samples import Samples, steepest_rise
 from .live.audio.driver import Audio
 from .live.host import Live

@@ -24,7 +24,7 @@ from collaparte.api.signals import TICK, Estimate, Tick
 from collaparte.config.chain import Chain, Stage, load_chain
 from collaparte.config.registry import KINDS, Registry
 from collaparte.engine.core import Engine
-from collaparte.formats.midi import NOTE_OFF, NOTE_ON, MidiEvent
+from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent
 from collaparte.formats.samples import Samples
 from collaparte.offline.simulation import perform, rubato
 from collaparte.score.loading import load_score

@@ -1,4 +1,4 @@
-"""NumPy's simplest operations for kernels. numba takes several times longer to compile its own."""
+"""Small parts for kernels. Where NumPy has the same, numba takes several times longer to compile it."""
 
 import numpy as np
 
@@ -35,3 +35,9 @@ def largest(values: np.ndarray) -> float:
 def scale(values: np.ndarray, factor: float | np.floating) -> None:
     for i in range(len(values)):
         values[i] *= factor
+
+
+@kernel(inner=True)
+def cubic(a: float, b: float, c: float, d: float, share: float) -> float:
+    """The Catmull-Rom curve through four samples, that share of the way from `b` to `c`."""
+    return b + 0.5 * share * (c - a + share * (2 * a - 5 * b + 4 * c - d + share * (3 * (b - c) + d - a)))

@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from music import duet, keystrokes, rubato, write_score
 
 

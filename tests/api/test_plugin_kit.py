@@ -21,7 +21,7 @@ from collaparte import (
     load_chain,
     testing,
 )
-from collaparte.formats.midi import read_performance, write_performance
+from collaparte.formats.midi.files import read_performance, write_performance
 from music import duet, keystrokes, rubato, write_score
 from rig import ROOT
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from collaparte.formats.midi import read_performance, write_performance
+from collaparte.formats.midi.files import read_performance, write_performance
 from music import duet, keystrokes, left_sounding, piece_path, struck, write_audio, write_duet
 
 

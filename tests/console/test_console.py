@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from browser import Page, request, url_of
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from music import duet, keystrokes, piece, steady, write_score
 from rig import OscClient, host, osc_port, running, wait_for
 from xml_scores import direction, document, note

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import collaparte
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from music import duet, keystrokes, make_score, microphone, rubato, tune, with_notes, write_audio, write_score
 
 SCORE = make_score(tune(0, 24), tune(7, 24, low=50), tune(9, 24, low=36))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import collaparte
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from collaparte.offline.simulation import Rubato
 from music import duet, keystrokes, microphone, numbered_duet, rubato, struck, with_notes, write_audio, write_score
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import collaparte
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from music import (
     RATE,
     duet,

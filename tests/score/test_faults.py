@@ -7,7 +7,7 @@ import pytest
 
 import collaparte
 from collaparte import Preferences, load_score
-from collaparte.formats.midi import write_performance
+from collaparte.formats.midi.files import write_performance
 from music import keystrokes, steady, struck, with_notes
 
 FOLDER = Path(__file__).with_name("faults")

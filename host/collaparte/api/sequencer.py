@@ -7,7 +7,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from collaparte.api.signals import TICK, Playhead
-from collaparte.formats.midi import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, OTHER_PEDALS, PROGRAM, SUSTAIN, MidiEvent
+from collaparte.formats.midi.events import (
+    CONTROL,
+    DRUM_CHANNEL,
+    NOTE_OFF,
+    NOTE_ON,
+    OTHER_PEDALS,
+    PROGRAM,
+    SUSTAIN,
+    MidiEvent,
+)
 from collaparte.score.model import Score
 from collaparte.score.performance import Stroke, strokes_of
 

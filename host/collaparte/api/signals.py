@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 from collaparte.formats.samples import Samples
 
 TICKS_PER_SECOND = 100

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
@@ -27,9 +27,10 @@ from collaparte.engine.commands import MOST_COUNT_IN
 from collaparte.errors import InputError, PluginError
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.driver import DEFAULT_PORT, Audio
-from collaparte.live.audio.systems import play
-from collaparte.live.host import Live
 from collaparte.offline.performance import Performance
+
+if TYPE_CHECKING:
+    from collaparte.live.host import Live
 
 _CLOSING_SECONDS = 15
 _CONSOLE_PORT = 9880
@@ -112,6 +113,7 @@ def console(options: Namespace) -> None:
 
 def demo(options: Namespace) -> None:
     """Accompany a simulated soloist, and write the duet, the accompaniment and a picture."""
+    from collaparte.live.audio.systems import play
     from collaparte.offline.demo import SAMPLE_RATE, piece_chain, run_demo
 
     if options.seed < 0:
@@ -136,6 +138,7 @@ def demo(options: Namespace) -> None:
 
 
 def _demo_live(options: Namespace, chain: Chain, microphone: Samples) -> None:
+    from collaparte.live.host import Live
     from collaparte.offline.demo import SAMPLE_RATE
 
     with TemporaryDirectory() as folder:
@@ -151,6 +154,8 @@ def _demo_live(options: Namespace, chain: Chain, microphone: Samples) -> None:
 
 def run(options: Namespace) -> None:
     """Accompany live."""
+    from collaparte.live.host import Live
+
     if options.config and options.chain:
         raise InputError("give either CONFIG.toml or --chain, not both")
     settings = shared_options(options, playing=True) | {"chain": options.config or options.chain}
@@ -179,7 +184,7 @@ def run(options: Namespace) -> None:
     _perform(live, options.osc, options, attached=options.attached)
 
 
-def _introduce(live: Live) -> None:
+def _introduce(live: "Live") -> None:
     """Programs wait for the word "Listening", so it comes only when the sound check is over."""
     if checked := live.status.checking:
         print("Sound check: please keep quiet for three seconds.", flush=True)
@@ -197,7 +202,7 @@ def _introduce(live: Live) -> None:
     print(f"{live.setup.score.title}. {live.driver.description}. {listening}", flush=True)
 
 
-def _perform(live: Live, osc_address: str | None, options: Namespace, *, attached: bool) -> None:
+def _perform(live: "Live", osc_address: str | None, options: Namespace, *, attached: bool) -> None:
     from collaparte.console.link import ConsoleLink
     from collaparte.live.osc.server import OscServer
     from collaparte.live.terminal import Terminal

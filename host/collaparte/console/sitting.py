@@ -18,7 +18,7 @@ from collaparte.console.remote import Remote
 from collaparte.console.studies import profile_of
 from collaparte.console.wording import for_a_musician
 from collaparte.errors import InputError
-from collaparte.formats.midi import is_midi_file
+from collaparte.formats.midi.files import is_midi_file
 from collaparte.score.engraving.pages import Piece
 
 _PATIENCE = 20  # seconds for it to stop

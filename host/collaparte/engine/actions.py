@@ -7,7 +7,7 @@ from typing import NamedTuple
 from collaparte.api.signals import TICK, Playhead
 from collaparte.engine.commands import Command, parse_command
 from collaparte.errors import InputError
-from collaparte.formats.midi import CONTROL, PROGRAM, MidiEvent
+from collaparte.formats.midi.events import CONTROL, PROGRAM, MidiEvent
 from collaparte.score.actions import COMMAND_PREFIX, MIDI_PREFIX, Action, Word
 from collaparte.score.model import Score
 

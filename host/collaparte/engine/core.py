@@ -18,7 +18,7 @@ from collaparte.engine.effects import Rack
 from collaparte.engine.transport import State, Transport
 from collaparte.errors import InputError, PluginError, describe
 from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
-from collaparte.formats.midi import MidiEvent, Sounding
+from collaparte.formats.midi.events import MidiEvent, Sounding
 from collaparte.formats.samples import Samples
 from collaparte.score.actions import Word
 

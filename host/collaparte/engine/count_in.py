@@ -3,7 +3,7 @@
 import numpy as np
 
 from collaparte.api.signals import TICK, Output
-from collaparte.formats.midi import DRUM_CHANNEL, NOTE_OFF, NOTE_ON, MidiEvent
+from collaparte.formats.midi.events import DRUM_CHANNEL, NOTE_OFF, NOTE_ON, MidiEvent
 from collaparte.score.model import Score
 
 _KEYS, _VELOCITY = (77, 76), 90  # General MIDI's wood blocks: the higher one begins a bar

@@ -24,7 +24,7 @@ from collaparte.engine.commands import parse_command, text_of
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, PluginError
 from collaparte.formats.files import PathLike
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.driver import Audio, Driver
 from collaparte.live.audio.systems import open_driver

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from collaparte.formats.audio import Recording, resample
-from collaparte.formats.midi import MidiEvent, is_midi_file, read_performance
+from collaparte.formats.midi.events import MidiEvent
+from collaparte.formats.midi.files import is_midi_file, read_performance
 from collaparte.formats.samples import Samples
 
 _MOST_WAITING = 4096

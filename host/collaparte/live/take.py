@@ -10,7 +10,8 @@ from collaparte.api.plugin import Setup
 from collaparte.api.signals import ANALYSIS_RATE
 from collaparte.errors import InputError
 from collaparte.formats.files import check_output, replacing
-from collaparte.formats.midi import MidiEvent, write_performance
+from collaparte.formats.midi.events import MidiEvent
+from collaparte.formats.midi.files import write_performance
 from collaparte.formats.samples import Samples
 from collaparte.offline.runs import AUDIO_SUFFIXES, MIDI_SUFFIXES
 

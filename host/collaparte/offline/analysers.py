@@ -9,7 +9,8 @@ from collaparte.api.options import build_options
 from collaparte.config.registry import Registry
 from collaparte.errors import InputError, PluginError, describe, suggest
 from collaparte.formats.files import PathLike
-from collaparte.formats.midi import NOTE_OFF, NOTE_ON, MidiEvent, is_midi_file, write_performance
+from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent
+from collaparte.formats.midi.files import is_midi_file, write_performance
 
 MOST_HOURS = 3
 Progress = Callable[[float], None] | None

@@ -14,7 +14,8 @@ from collaparte.config.chain import Chain
 from collaparte.config.settings import make_setup
 from collaparte.errors import InputError, suggest
 from collaparte.formats.files import make_folder, replacing
-from collaparte.formats.midi import MidiEvent, write_performance
+from collaparte.formats.midi.events import MidiEvent
+from collaparte.formats.midi.files import write_performance
 from collaparte.formats.samples import Samples
 from collaparte.offline.evaluation.metrics import nearest_note_errors
 from collaparte.offline.runs import play_through, playing_engine

@@ -9,7 +9,8 @@ from collaparte.api.plugin import InputKind
 from collaparte.errors import InputError
 from collaparte.formats.audio import Recording
 from collaparte.formats.files import PathLike
-from collaparte.formats.midi import MidiEvent, is_midi_file, read_performance
+from collaparte.formats.midi.events import MidiEvent
+from collaparte.formats.midi.files import is_midi_file, read_performance
 from collaparte.formats.samples import Samples
 from collaparte.score.model import MOST_HOURS
 

@@ -18,7 +18,8 @@ from collaparte.engine.actions import Sent
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.files import PathLike, check_output, replacing
-from collaparte.formats.midi import MidiEvent, write_performance
+from collaparte.formats.midi.events import MidiEvent
+from collaparte.formats.midi.files import write_performance
 from collaparte.formats.samples import Samples
 from collaparte.offline.advice import Adviser
 from collaparte.offline.performance import Performance

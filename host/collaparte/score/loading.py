@@ -6,7 +6,7 @@ from pathlib import Path
 
 from collaparte.errors import InputError
 from collaparte.formats.files import PathLike, read_bytes, read_whole
-from collaparte.formats.midi import is_midi_file
+from collaparte.formats.midi.files import is_midi_file
 from collaparte.score import cache, musescore
 from collaparte.score.editing import reshaped, through
 from collaparte.score.midi_reader import read_midi_score

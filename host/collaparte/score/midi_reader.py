@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from collaparte.errors import InputError
-from collaparte.formats.midi import DRUM_CHANNEL, SUSTAIN, open_midi
+from collaparte.formats.midi.events import DRUM_CHANNEL, SUSTAIN
+from collaparte.formats.midi.files import open_midi
 from collaparte.score.actions import MOST_ACTIONS, Action, is_action, parse_actions
 from collaparte.score.model import MOST_BARS, Bar, Control, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
 

@@ -20,6 +20,8 @@ from numba.core.runtime import rtsys
 from numba.core.untyped_passes import IRProcessing
 from numba.extending import intrinsic
 
+from collaparte.api.kernels.stamps import source_stamp
+
 _Function = Callable[..., Any]
 _Written = tuple[Any, Callable[[Any, Any, list[Any]], Any]]  # a call's type, and what writes its code
 
@@ -46,6 +48,7 @@ def quick_kernel(function: _Function, options: dict[str, Any]) -> Any:
             return dispatcher._cache._load_overload(signature, context)
 
     dispatcher._cache.load_overload = load
+    dispatcher._cache._cache_file._source_stamp = source_stamp(function.__module__)
     return dispatcher
 
 

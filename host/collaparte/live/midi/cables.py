@@ -9,7 +9,7 @@ from collaparte.api.plugin import Setup
 from collaparte.config.piano_profile import Piano
 from collaparte.engine.core import Result
 from collaparte.errors import InputError, PluginError
-from collaparte.formats.midi import CONTROL, PROGRAM, SUSTAIN, MidiEvent, Sounding
+from collaparte.formats.midi.events import CONTROL, PROGRAM, SUSTAIN, MidiEvent, Sounding
 from collaparte.formats.quiet import quiet_libraries
 from collaparte.live.midi import ports
 from collaparte.live.midi.client import Client, Direction

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Literal, Self
 
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 
 Direction = Literal["input", "output"]
 Receiver = Callable[[Sequence[int]], None]

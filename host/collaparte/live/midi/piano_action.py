@@ -4,7 +4,7 @@ import math
 from collections import deque
 
 from collaparte.config.piano_profile import Piano
-from collaparte.formats.midi import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, OTHER_PEDALS, MidiEvent
+from collaparte.formats.midi.events import CONTROL, DRUM_CHANNEL, NOTE_OFF, NOTE_ON, OTHER_PEDALS, MidiEvent
 
 _SHORTEST_PRESS = 0.03
 _ECHO_SLACK = 0.12  # seconds

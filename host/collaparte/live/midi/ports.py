@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from collaparte.errors import InputError, describe
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 from collaparte.formats.quiet import quiet_libraries
 from collaparte.live.midi.client import Client, Direction
 from collaparte.live.midi.jack import JackMidi

@@ -15,7 +15,7 @@ from collaparte.config.piano_profile import Piano
 from collaparte.engine.core import Result
 from collaparte.errors import InputError
 from collaparte.formats.children import start_child
-from collaparte.formats.midi import MidiEvent, Sounding
+from collaparte.formats.midi.events import MidiEvent, Sounding
 from collaparte.live.midi import ports
 from collaparte.live.midi.sequencer_process import Brief
 

@@ -27,7 +27,7 @@ from collaparte.api.sequencer import Sequencer
 from collaparte.api.signals import TICK, Playhead
 from collaparte.config.piano_profile import Piano
 from collaparte.errors import InputError
-from collaparte.formats.midi import MidiEvent, Sounding
+from collaparte.formats.midi.events import MidiEvent, Sounding
 from collaparte.live.midi import ports
 from collaparte.live.midi.client import Client
 from collaparte.live.midi.piano_action import Action

@@ -12,7 +12,7 @@ from pythonosc.osc_packet import OscPacket
 
 from collaparte.engine.commands import VERBS, text_of
 from collaparte.errors import InputError, PluginError, suggest
-from collaparte.formats.midi import CONTROL, NOTE_ON, SUSTAIN
+from collaparte.formats.midi.events import CONTROL, NOTE_ON, SUSTAIN
 from collaparte.live.host import Live
 from collaparte.live.osc.publisher import PREFIX, Address, Publisher
 from collaparte.score.actions import Word

@@ -8,7 +8,7 @@ import numpy as np
 
 from collaparte.config.piano_profile import Piano
 from collaparte.errors import InputError
-from collaparte.formats.midi import NOTE_OFF, NOTE_ON, MidiEvent, Sounding
+from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent, Sounding
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.driver import Audio
 from collaparte.live.audio.systems import open_driver

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte.api.signals import Estimate
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 
 Floats = NDArray[np.float64]
 TOLERANCES = (50, 100, 300)  # milliseconds

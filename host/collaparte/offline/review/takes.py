@@ -10,7 +10,7 @@ from collaparte.api.plugin import Setup
 from collaparte.config.settings import Parts, Preferences
 from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.files import PathLike, check_output, replacing
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 from collaparte.offline.performance import Performance
 from collaparte.offline.review.alignment import Ear, Onset, Weights, align
 from collaparte.offline.review.hearing import Hearing, Pass, hear, passes_of

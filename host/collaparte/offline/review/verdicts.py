@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from collaparte.api.signals import TICK
-from collaparte.formats.midi import MidiEvent
+from collaparte.formats.midi.events import MidiEvent
 from collaparte.offline.review.alignment import Ear, Onset, within_octave
 from collaparte.offline.review.hearing import Floats
 from collaparte.score.model import Note, Score

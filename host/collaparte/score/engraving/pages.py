@@ -16,7 +16,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 from collaparte.errors import InputError
-from collaparte.formats.midi import is_midi_file
+from collaparte.formats.midi.files import is_midi_file
 from collaparte.score.model import Bar, Note, Score
 
 _WIDTH_STEP, _NARROWEST, _WIDEST = 100, 400, 2400  # pixels

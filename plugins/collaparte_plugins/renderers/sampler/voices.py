@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte import Samples, kernel
+from collaparte_plugins.loops import cubic
 
 VOICE = np.dtype(
     [
@@ -69,12 +70,12 @@ def _sound_step(voice: np.void, pool: NDArray[np.int16], left: float, right: flo
         at = int(place)
         if at >= end:
             break
-        t, a, b = place - at, float(pool[at - 1]), float(pool[at])
+        a, b = float(pool[at - 1]), float(pool[at])
         c, d = (
             float(pool[at + 1 - loop * (loops and at + 1 >= end)]),
             float(pool[at + 2 - loop * (loops and at + 2 >= end)]),
         )
-        value = b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+        value = cubic(a, b, c, d, place - at)
         through = norm * (band + tangent * (value - low))
         value = low + tangent * through
         band, low, gain, place = 2 * through - band, 2 * value - low, gain + slope, place + voice["step"]

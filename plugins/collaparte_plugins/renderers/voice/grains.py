@@ -7,6 +7,7 @@ import numpy as np
 
 from collaparte import TICK, Samples, kernel
 from collaparte_plugins.features.axis import hertz
+from collaparte_plugins.loops import cubic
 from collaparte_plugins.renderers.voice.periods import Floats, Voice
 
 DELAY = 0.012  # seconds by which a grain's centre lags its start: the longest half grain
@@ -65,8 +66,7 @@ def _overlap_add(voice: tuple[Samples, Floats, Floats], stretch: _Stretch, pendi
             for i in range(int(centre - half) + 1, int(centre + half) + 1):
                 at = source + i - centre
                 a, b, c, d = sound[int(at) - 1 : int(at) + 3]
-                t = at - int(at)
-                value = b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+                value = cubic(a, b, c, d, at - int(at))
                 pending[i] += gain * value * (0.5 + 0.5 * math.cos(math.pi * (i - centre) / half))
         due += step
     for i in range(len(pending)):

@@ -1,0 +1,1 @@
+"""MIDI's messages and files."""
