@@ -1,10 +1,10 @@
-"""Records that a kernel takes on every tick.
+"""Calling a kernel cheaply, as on every tick.
 
 On each call numba works out the type of every field of a named tuple, and converts it. That took a third of the time
 of following. A prepared record has its type ready, and keeps the first conversion.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 from numba import typeof, types
@@ -13,11 +13,22 @@ from numba.core.boxing import unbox_tuple
 from numba.extending import NativeValue, models, register_model, unbox
 
 _Record = TypeVar("_Record", bound=tuple[Any, ...])
+_Kernel = TypeVar("_Kernel", bound=Callable[..., Any])
 
 
 def prepared(record: _Record) -> _Record:
     """Stands for a named tuple of numbers and arrays, without its methods. The arrays' contents may change."""
     return cast(_Record, _Prepared(record))
+
+
+def direct(kernel: _Kernel, *arguments: Any) -> _Kernel:
+    """Calls a kernel once, and returns it without numba's check of the types, which takes as long as a short kernel.
+
+    Every later argument must be of the same type as here. So no array from another plugin may be among them.
+    """
+    kernel(*arguments)
+    compiled = getattr(kernel, "overloads", {}).get(tuple(map(typeof, arguments)))
+    return compiled.entry_point if compiled else kernel
 
 
 class _Prepared:

@@ -227,8 +227,8 @@ class Engine:
             result.audio, self._unplayed = sound[:frames], sound[frames:]
 
     def _tick(self, time: float, heard: Samples, hop: Samples, result: Result) -> Samples:
-        frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed
-        output = Output([], np.zeros((frames, 2), np.float32) if self._has_audio else _NO_AUDIO)
+        frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed if self._has_audio else 0
+        output = Output([], np.zeros((frames, 2), np.float32) if frames else _NO_AUDIO)
         if self._echo:
             self._echo.clean(hop)
             self._keep_latency_up_to_date()

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
 from collaparte_plugins.features.fourier import measure_power, plan
-from collaparte_plugins.prepared import prepared
+from collaparte_plugins.prepared import direct, prepared
 
 # Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
 # to resolve low notes still answers within 20 ms.
@@ -76,10 +76,13 @@ class Band:
         taps, bands = weights.T.nonzero()  # in this order, no sum waits for the one before
         theirs, ours = np.array([reach[bands, taps], bands], np.uint16)
         self._gathering = prepared(_Gathering(self._plan.power, theirs, ours, weights[bands, taps], self.magnitudes))
+        self._measure_power = direct(measure_power, np.zeros((1, length), np.float32), self._plan)
+        self._gather = direct(_gather, self._gathering)
 
     def analyse(self, recent: Samples) -> None:
-        measure_power(recent, self._plan)
-        _gather(self._gathering)
+        """`recent` is (channels, samples), and contiguous."""
+        self._measure_power(recent, self._plan)
+        self._gather(self._gathering)
 
 
 @kernel

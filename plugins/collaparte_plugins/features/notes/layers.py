@@ -10,12 +10,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from collaparte import Samples, kernel
 
-LANES, UNITS = 16, 6  # the pitches and units of a tile, which fits the registers of AVX2 and NEON
+# The pitches and units of a tile: as many as fit the registers of AVX-512, or else those of AVX2 and NEON.
+LANES, UNITS = 16, 16 if "+avx512f" in get_host_cpu_features() else 6
 ROW = 96  # places in a row: the piano's keys, in whole tiles
 
 

@@ -12,7 +12,7 @@ from collaparte_plugins.features.notes.inputs import ONE, PLANES, SUMMARY, ZERO,
 from collaparte_plugins.features.notes.layers import ROW, UNITS, apply_layer, tiled
 from collaparte_plugins.features.tuning import MOST_BINS_OFF
 from collaparte_plugins.loops import aligned
-from collaparte_plugins.prepared import prepared
+from collaparte_plugins.prepared import direct, prepared
 
 WEIGHTS = Path(__file__).with_name("notes.npz")
 PITCHES = 88
@@ -66,6 +66,8 @@ class Network:
             past = np.concatenate([rows(turns[turn - lag], 1) for lag in LAGS])
             outs = int(first), int(turns[turn]), int(third), int(logits)
             self._layers.append(prepared(_Layers(tuple(weights), (rows(first, 0), past, rows(third, 2)), outs)))
+        chances = np.zeros((count, STAGES), np.float32)
+        self._run = direct(_run, Scene().values, self._sheet, _input_rows(0), self._layers[0], count, chances)
         self.begin_at(0)
 
     def begin_at(self, lowest: int) -> None:
@@ -76,7 +78,8 @@ class Network:
 
     def hear(self, scene: Samples, bins_off: int, chances: Samples) -> None:
         self._turn = (self._turn + 1) % _HISTORY
-        _run(scene, self._sheet, self._inputs[bins_off + MOST_BINS_OFF], self._layers[self._turn], self._count, chances)
+        first = self._inputs[bins_off + MOST_BINS_OFF]
+        self._run(scene, self._sheet, first, self._layers[self._turn], self._count, chances)
 
 
 def _place(strips: int, k: int) -> int:

@@ -10,10 +10,11 @@ from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import whiten, whitening_scratch
 from collaparte_plugins.followers.chords import Chords, Records
-from collaparte_plugins.loops import aligned, largest, scale
+from collaparte_plugins.loops import CACHE_LINE, aligned, largest, scale
 from collaparte_plugins.prepared import prepared
 
 _LOW = PAD + LOWEST_PITCH
+_PADDED_BINS = -(-BINS // CACHE_LINE) * CACHE_LINE  # so that each template is whole vectors
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
 ATTACK_TICKS = len(STAGE_OF_AGE)
 _PEAK_DECAY = 10 ** (-4 / 20 * TICK)  # 4 dB a second
@@ -50,7 +51,7 @@ class Evidence(NamedTuple):
     sounding: Samples  # (WIDTH,): how surely each pitch sounds, as a vector no longer than 1
     template: Samples  # (WIDTH,): the spectrum's product with each pitch's template
     begun: Samples  # (WIDTH,): the chance that each pitch began 30 to 80 ms ago
-    peaks: Samples  # (BINS,): the whitened spectrum
+    peaks: Samples  # the whitened spectrum
     loudest: Samples  # (1,): the spectrum's recent peak, which is kept from tick to tick
     pitched: Samples  # (1,): the best of `template`
     scratch: Samples
@@ -68,7 +69,7 @@ class Expectation(NamedTuple):
 
 
 def new_evidence() -> Evidence:
-    shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1
+    shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, _PADDED_BINS, 1, 1
     return prepared(Evidence._make([*(aligned(np.zeros(shape)) for shape in shapes), whitening_scratch()]))
 
 
@@ -84,7 +85,7 @@ def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
             (hearing.template, templates),
         )
     )
-    piano = np.ascontiguousarray(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES])
+    piano = aligned(np.pad(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES], ((0, 0), (0, _PADDED_BINS - BINS))))
     scales = (np.asarray(values, np.float32) for values in (attack, sounding, template))
     return prepared(Expectation(table, members, piano, *scales))
 
@@ -101,10 +102,9 @@ def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence
     audible = min(peak / (hearing.faintest * evidence.loudest[0]), 1.0) ** 2
     for pitch in range(PITCHES):
         chances = notes[pitch]
-        no_attack = chances[HELD] + chances[SILENT] + hearing.overconfident
+        surprise = audible / ((chances[HELD] + chances[SILENT] + hearing.overconfident) * hearing.unheard)
         for stage in range(HELD):
-            ratio = audible * chances[stage] / (no_attack * hearing.neutral[stage])
-            excess = ratio / hearing.unheard  # mostly tiny, and then its logarithm need not be taken
+            excess = surprise * chances[stage] / hearing.neutral[stage]  # mostly too small to need a logarithm
             gain = excess / (1 + excess / 2) if excess < 0.2 else math.log(1 + excess)
             evidence.attack[stage, _LOW + pitch] = hearing.attack[stage] * (floor + gain)
         if chances[HELD] + chances[SILENT] < 0.9:
@@ -189,6 +189,6 @@ def _add_overlaps(table: Records, members: Records, overlaps: Samples, squares: 
 def match_pitches(templates: Samples, peaks: Samples, matches: Samples) -> None:
     for pitch in range(len(templates)):
         total = np.float32(0)
-        for k in range(BINS):
+        for k in range(_PADDED_BINS):
             total += templates[pitch, k] * peaks[k]
         matches[pitch] = total

@@ -41,7 +41,7 @@ from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
-from collaparte_plugins.prepared import prepared
+from collaparte_plugins.prepared import direct, prepared
 
 _SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 Hz is a semitone down
 _ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
@@ -99,6 +99,8 @@ class Hsmm(Follower):
         self.hearing = prepared(self.hearing)
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
+        self._branch, self._decide = direct(branch, self._beam, 0, 0.0), direct(decide, self._beam, 0, *self._verdict)
+        self._keep = direct(_keep_those_that_fit, self._beam, 0, 0, 0.0, self._expected, self._evidence)
         explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
         sounding_shares(self._evidence, self._expected, 0, 0)
         loudness_of(self._evidence.peaks, self._expected, 0, 0, 0)
@@ -143,7 +145,7 @@ class Hsmm(Follower):
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
         self._move_the_hypotheses_on(activity)
-        decision = decide(self._beam, self._reporter.chord, *self._verdict)
+        decision = self._decide(self._beam, self._reporter.chord, *self._verdict)
         self._pace, self._shift = decision.pace, decision.shift
         if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed):
             self._check_against_the_score()
@@ -160,10 +162,10 @@ class Hsmm(Follower):
 
     def _move_the_hypotheses_on(self, activity: float) -> None:
         cued = CUED_START * (self._ticks < self._cued_until)
-        count = branch(self._beam, self._opening, cued)
+        count = self._branch(self._beam, self._opening, cued)
         at_ease = self._fit > self.judgement.good_fit and self._good_attacks >= _SETTLED_AFTER
         width = round(self.options.beam * self.judgement.ease) if at_ease else self.options.beam
-        _keep_those_that_fit(self._beam, count, width, activity * self._background, self._expected, self._evidence)
+        self._keep(self._beam, count, width, activity * self._background, self._expected, self._evidence)
 
     def _judge_the_start(self, decision: Decision) -> None:
         best, whole = sounding_shares(self._evidence, self._expected, decision.chord, decision.shift)
