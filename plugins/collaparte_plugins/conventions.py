@@ -21,7 +21,9 @@ def ramp(value: float, low: float, high: float) -> float:
 
 def between(value: float, span: tuple[float, float]) -> float:
     """`ramp`, for code that is not compiled."""
-    return min(max((value - span[0]) / (span[1] - span[0]), 0.0), 1.0)
+    low, high = span
+    share = (value - low) / (high - low)
+    return 0.0 if share < 0 else 1.0 if share > 1 else share
 
 
 def is_for_voices(setup: Setup) -> bool:

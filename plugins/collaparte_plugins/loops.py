@@ -4,13 +4,13 @@ import numpy as np
 
 from collaparte import Samples, kernel
 
-CACHE_LINE = 16  # floats
+_CACHE_LINE = 16  # floats
 
 
 def aligned(values: np.ndarray) -> Samples:
     """A copy that begins a cache line, so that no vector of it straddles two."""
-    spare = np.zeros(values.size + CACHE_LINE, np.float32)
-    copy = spare[-spare.ctypes.data // spare.itemsize % CACHE_LINE :][: values.size].reshape(values.shape)
+    spare = np.zeros(values.size + _CACHE_LINE, np.float32)
+    copy = spare[-spare.ctypes.data // spare.itemsize % _CACHE_LINE :][: values.size].reshape(values.shape)
     copy[:] = values
     return copy
 

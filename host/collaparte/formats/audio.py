@@ -33,7 +33,7 @@ class Recording:
         if not self.frames:
             raise InputError(f"{path} holds no audio")
 
-    def blocks(self, frames: int = 1 << 15) -> Iterator[Samples]:
+    def blocks(self, frames: int = 1 << 17) -> Iterator[Samples]:
         """Arrays of (frames, channels)."""
         done = 0
         try:

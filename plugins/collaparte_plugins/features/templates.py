@@ -12,6 +12,7 @@ MIDI_PITCHES = 128
 _PARTIALS = 12
 _WINDOW_WIDTH = 7.0  # hertz: how far the analysis window spreads a partial
 _PITCH_WIDTH = 0.016  # as a share of the frequency: 28 cents of intonation and vibrato
+_NEGLIGIBLE = 1e-12  # the tails would end in denormal numbers, which are slow
 _SURROUNDINGS = 12  # bins on each side over which `whiten` finds the floor
 _WINDOW = 2 * _SURROUNDINGS + 1
 _SHARES = (1 / np.convolve(np.arange(BINS) > 0, np.ones(_WINDOW), "same")).astype(np.float32)  # of each bin in it
@@ -24,7 +25,7 @@ def harmonic_templates() -> Samples:
     centres = hertz(np.arange(MIDI_PITCHES))[:, None, None] * ranks[:, None]
     heights = ranks[:, None] ** -0.6 * centres / np.hypot(centres, 100)  # few instruments radiate a low fundamental
     peaks = heights * np.exp(-0.5 * (FREQUENCIES - centres) ** 2 / (_WINDOW_WIDTH**2 + (_PITCH_WIDTH * centres) ** 2))
-    return unit_rows(peaks.sum(axis=1))
+    return unit_rows((peaks * (peaks > _NEGLIGIBLE)).sum(axis=1))
 
 
 def fundamental_templates() -> Samples:

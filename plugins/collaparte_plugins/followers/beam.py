@@ -60,7 +60,8 @@ class Beam(NamedTuple):
     size: NDArray[np.int64]
     offspring: Records
     keys: NDArray[np.int64]
-    slots: NDArray[np.int32]
+    slots: NDArray[np.int16]  # a hash table of the offspring by their keys, empty between ticks
+    taken: NDArray[np.int16]  # the slot of each
     weights: NDArray[np.float64]
     sums: NDArray[np.float64]
 
@@ -71,9 +72,10 @@ def tell_pace(beam: Beam, pace: float) -> None:
 
 def new_beam(table: Records, rhythm: Rhythm, moves: Moves) -> Beam:
     alive, offspring = np.zeros(MOST_HYPOTHESES + _MOST_PLANTED, HYPOTHESIS), np.zeros(_SLOTS, HYPOTHESIS)
-    keys, slots, weights = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS, np.int32), np.zeros(_SLOTS)
+    keys, weights = np.zeros(_SLOTS, np.int64), np.zeros(_SLOTS)
+    slots, taken = np.full((2, _SLOTS), NOWHERE, np.int16)
     size, sums = np.zeros(1, np.int64), np.zeros((2 * REACH + 2, 4))
-    return prepared(Beam(table, rhythm, moves, alive, size, offspring, keys, slots, weights, sums))
+    return prepared(Beam(table, rhythm, moves, alive, size, offspring, keys, slots, taken, weights, sums))
 
 
 @kernel
@@ -97,8 +99,6 @@ def branch(beam: Beam, opening: int, cued: float) -> int:
 
     After a cue, `cued` is the least chance of beginning, or of leaving a fermata.
     """
-    for slot in range(_SLOTS):
-        beam.slots[slot] = NOWHERE
     table, rhythm, moves = beam.table, beam.rhythm, beam.moves
     count, start = 0, max(moves.start, cued)
     for origin, old in enumerate(beam.alive[: beam.size[0]]):
@@ -131,6 +131,8 @@ def branch(beam: Beam, opening: int, cued: float) -> int:
         for target in chord["detours"]:
             if target != NOWHERE:
                 count = _merge(beam, count, old, target, 0, leaving * moves.detour, tempo, 1.0)
+    for i in range(count):
+        beam.slots[beam.taken[i]] = NOWHERE
     return count
 
 
@@ -144,10 +146,10 @@ def _merge(
     band = age if age < _EXACT_AGES else int(8 * math.log2(age)) - 16
     key = ((chord + 1) * 256 + band) * 64 + parent["shift"] + 32
     slot = (key * 2654435761 >> 12) % _SLOTS
-    while beam.slots[slot] != NOWHERE and beam.keys[slot] != key:
+    while beam.slots[slot] != NOWHERE and beam.keys[beam.slots[slot]] != key:
         slot = (slot + 1) % _SLOTS
     if beam.slots[slot] == NOWHERE:
-        beam.slots[slot], beam.keys[slot] = count, key
+        beam.slots[slot], beam.keys[count], beam.taken[count] = count, key, slot
         new = beam.offspring[count]
         new["weight"], new["pace"], new["variance"], new["lead"] = weight, pace, variance, -1.0
         new["chord"], new["shift"] = chord, parent["shift"]
@@ -175,7 +177,7 @@ def keep_best(beam: Beam, weights: NDArray[np.float64], width: int) -> None:
     A histogram of binary exponents finds the cut without sorting.
     """
     scale(weights, 1 / total_of(weights))
-    histogram, octaves = beam.slots[:_OCTAVES], beam.keys
+    histogram, octaves = beam.taken[:_OCTAVES], beam.keys
     for octave in range(_OCTAVES):
         histogram[octave] = 0
     for i in range(len(weights)):

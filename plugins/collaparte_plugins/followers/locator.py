@@ -14,6 +14,7 @@ from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import PAD, WIDTH
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.loops import scale, total_of
+from collaparte_plugins.prepared import prepared
 
 CANDIDATES = 4
 _LEVELS = 64  # likelihoods are looked up, not computed, for each chord
@@ -63,15 +64,11 @@ class Locator:
         spans = zip(table["first"].tolist(), table["fresh"].tolist(), strict=True)
         kinds = np.array([known.setdefault(pitches[first:fresh], len(known)) for first, fresh in spans], np.uint32)
         one_back = np.roll(table["seconds"], 1)
-        self._map = _Map(
-            kinds,
-            np.cumsum([0, *map(len, known)]).astype(np.uint32),
-            np.frombuffer(bytearray(b"".join(known)), np.uint8),
-            _level(one_back),
-            _level(one_back + np.roll(one_back, 1)),
-            np.ascontiguousarray(table["landing"]),
-        )
-        self._search, self._sounds_like = search, chords.sounds_like
+        bounds = np.cumsum([0, *map(len, known)]).astype(np.uint32)
+        members = np.frombuffer(bytearray(b"".join(known)), np.uint8)
+        levels = _level(one_back), _level(one_back + np.roll(one_back, 1))
+        self._map = prepared(_Map(kinds, bounds, members, *levels, np.ascontiguousarray(table["landing"])))
+        self._search, self._sounds_like = prepared(search), chords.sounds_like
         self._shifts = shifts
         self._beliefs = np.zeros((len(shifts), len(table) + 2), np.float32)
         self._scratch = np.zeros((6, max(len(table), WIDTH)), np.float32)
@@ -97,7 +94,6 @@ class Locator:
         jump = self._search.jump_after_pause if paused else self._search.jump
         attack = _Attack(begun, gap, jump, here, shift, trust)
         _step(self._beliefs, rows, attack, self._map, self._search, self._scratch)
-        self._found.fill(0)
         _best_places(self._beliefs, rows, here, shift, self._found)
         self._since_pause = 0 if paused else self._since_pause + 1
         # Where two places sound alike, going on beats going back.
@@ -113,7 +109,7 @@ class Locator:
 
 def is_pause(gap: float, chords: Chords, here: int) -> bool:
     """Whether `gap` written seconds between attacks are so far beyond the score's that a jump is likely."""
-    return bool(gap > _PAUSE + 1.5 * chords.table["seconds"][max(here - 1, 0) : here + 1].max())
+    return gap > _PAUSE and gap > _PAUSE + 1.5 * float(chords.table["seconds"][max(here - 1, 0) : here + 1].max())
 
 
 def _level(seconds: NDArray[np.float64]) -> NDArray[np.uint8]:
@@ -166,7 +162,9 @@ def _step(
 
 @kernel
 def _best_places(beliefs: Samples, rows: NDArray[np.int64], here: int, shift: int, found: NDArray[np.float64]) -> None:
-    """`found` must be zero. It keeps the heaviest places as rows of a chord, a shift and the odds against `here`."""
+    """Fill `found` with the heaviest places, as rows of a chord, a shift and the odds against `here`."""
+    for place in range(len(found)):
+        found[place, 2] = 0
     at_home, least, lightest = 1e-12, np.float32(0.01), 0
     for k in range(len(rows)):
         row, moved = beliefs[rows[k, 0], 2:], rows[k, 1]

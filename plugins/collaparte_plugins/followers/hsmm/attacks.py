@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from collaparte import Samples, kernel
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH, PAD
+from collaparte_plugins.followers.beam import Beam
 from collaparte_plugins.followers.hsmm.evidence import Evidence, Expectation
 from collaparte_plugins.loops import largest
 
@@ -26,12 +27,18 @@ def is_new_attack(notes: Samples, tick: int, threshold: float, claimed: NDArray[
 
 
 @kernel
-def explained_share(begun: Samples, expected: Expectation, index: int, shift: int) -> float:
-    """The attack at the chord's own notes, against the strongest anywhere. Stray partials hardly count."""
-    chord, own = expected.table[max(index, 0)], 0.0
+def explained_share(evidence: Evidence, expected: Expectation, beam: Beam) -> tuple[float, float]:
+    """The attack at the chord's own notes, against the strongest anywhere; and that one. Stray partials hardly count.
+
+    The chord is the heaviest hypothesis's, since the decision may lag.
+    """
+    leader = beam.alive[0]
+    for hypothesis in beam.alive[: beam.size[0]]:
+        leader = hypothesis if hypothesis["weight"] > leader["weight"] else leader
+    chord, own, strongest = expected.table[max(leader["chord"], 0)], 0.0, float(largest(evidence.begun))
     for note in expected.members[chord["first"] : chord["fresh"]]:
-        own = max(own, begun[PAD + note["pitch"] + shift])
-    return float(own / (largest(begun) + 1e-9)) if index >= 0 else 0.0
+        own = max(own, evidence.begun[PAD + note["pitch"] + leader["shift"]])
+    return own / (strongest + 1e-9) if leader["chord"] >= 0 else 0.0, strongest
 
 
 @kernel

@@ -7,14 +7,14 @@ import numpy as np
 
 from collaparte import TICK, Samples, kernel
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
+from collaparte_plugins.features.notes.layers import ROW
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import whiten, whitening_scratch
 from collaparte_plugins.followers.chords import Chords, Records
-from collaparte_plugins.loops import CACHE_LINE, aligned, largest, scale
+from collaparte_plugins.loops import aligned, largest, scale
 from collaparte_plugins.prepared import prepared
 
 _LOW = PAD + LOWEST_PITCH
-_PADDED_BINS = -(-BINS // CACHE_LINE) * CACHE_LINE  # so that each template is whole vectors
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered
 ATTACK_TICKS = len(STAGE_OF_AGE)
 _PEAK_DECAY = 10 ** (-4 / 20 * TICK)  # 4 dB a second
@@ -38,11 +38,6 @@ class Hearing(NamedTuple):
     background: float = 0.45  # the cosine that any sound earns for "not started yet"
 
 
-# One tick's features, without what we are playing ourselves: the notes, the spectrum, the share of each bin that may be
-# the soloist's, and the tuning in bins.
-Sound = tuple[Samples, Samples, Samples, int]
-
-
 class Evidence(NamedTuple):
     """Rewritten on each tick."""
 
@@ -62,14 +57,14 @@ class Expectation(NamedTuple):
 
     table: Records
     members: Records
-    templates: Samples
+    templates: Samples  # (BINS, ROW)
     attack_scale: Samples
     sounding_scale: Samples  # (chords, 2): with the released notes, and without
     template_scale: Samples
 
 
 def new_evidence() -> Evidence:
-    shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, _PADDED_BINS, 1, 1
+    shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1
     return prepared(Evidence._make([*(aligned(np.zeros(shape)) for shape in shapes), whitening_scratch()]))
 
 
@@ -85,15 +80,20 @@ def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
             (hearing.template, templates),
         )
     )
-    piano = aligned(np.pad(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES], ((0, 0), (0, _PADDED_BINS - BINS))))
+    piano = aligned(np.pad(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES].T, ((0, 0), (0, ROW - PITCHES))))
     scales = (np.asarray(values, np.float32) for values in (attack, sounding, template))
     return prepared(Expectation(table, members, piano, *scales))
 
 
 @kernel
-def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence) -> float:
-    """Fill `evidence`. Returns how much is sounding, from 0 in silence to nearly 1."""
-    notes, spectrum, kept, bins_off = sound
+def weigh(
+    notes: Samples, spectrum: Samples, kept: Samples, bins_off: int, templates: Samples, hearing: Hearing,
+    evidence: Evidence,
+) -> float:  # fmt: skip
+    """Fill `evidence`. `kept` is the share of each bin that may be the soloist's.
+
+    Returns how much is sounding, from 0 in silence to nearly 1.
+    """
     energy, floor = 0.0, math.log(hearing.unheard)
     for k in range(evidence.ornament.shape[1]):
         evidence.ornament[0, k] = evidence.ornament[1, k] = 0
@@ -122,7 +122,7 @@ def weigh(sound: Sound, templates: Samples, hearing: Hearing, evidence: Evidence
     whiten(spectrum, bins_off, evidence.peaks, evidence.scratch)
     for k in range(BINS):
         evidence.peaks[k] *= kept[k] * activity
-    match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
+    _match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
     evidence.pitched[0] = largest(evidence.template)
     return activity
 
@@ -186,9 +186,12 @@ def _add_overlaps(table: Records, members: Records, overlaps: Samples, squares: 
 
 
 @kernel(inner=True)
-def match_pitches(templates: Samples, peaks: Samples, matches: Samples) -> None:
-    for pitch in range(len(templates)):
-        total = np.float32(0)
-        for k in range(_PADDED_BINS):
-            total += templates[pitch, k] * peaks[k]
-        matches[pitch] = total
+def _match_pitches(templates: Samples, peaks: Samples, matches: Samples) -> None:
+    """Most bins are no peak, so going by bins reads the least."""
+    for pitch in range(ROW):
+        matches[pitch] = 0
+    for k in range(BINS):
+        peak = peaks[k]
+        if peak > 0:
+            for pitch in range(ROW):
+                matches[pitch] += peak * templates[k, pitch]

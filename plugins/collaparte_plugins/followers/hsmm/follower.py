@@ -29,7 +29,6 @@ from collaparte_plugins.followers.hsmm.evidence import (
     Evidence,
     Expectation,
     Hearing,
-    Sound,
     attack_score,
     expect,
     new_evidence,
@@ -101,7 +100,7 @@ class Hsmm(Follower):
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         self._branch, self._decide = direct(branch, self._beam, 0, 0.0), direct(decide, self._beam, 0, *self._verdict)
         self._keep = direct(_keep_those_that_fit, self._beam, 0, 0, 0.0, self._expected, self._evidence)
-        explained_share(self._evidence.begun, self._expected, 0, 0)  # loads the kernels that silence never calls
+        explained_share(self._evidence, self._expected, self._beam)  # loads the kernels that silence never calls
         sounding_shares(self._evidence, self._expected, 0, 0)
         loudness_of(self._evidence.peaks, self._expected, 0, 0, 0)
 
@@ -139,8 +138,11 @@ class Hsmm(Follower):
 
     def follow(self, tick: Tick) -> Estimate:
         self._ticks += 1
-        notes, spectrum, _, _ = sound = self._hear_the_soloist(tick)
-        activity = weigh(sound, self._expected.templates, self.hearing, self._evidence)
+        features, spectrum = tick.features, tick.features["spectrum"]
+        if (bins_off := round(features["tuning"].item() / CENTS_PER_BIN)) != self._bins_off:
+            self._retune(bins_off)
+        notes, kept = self._own_sound.without(tick.played, features["notes"], spectrum)
+        activity = weigh(notes, spectrum, kept, bins_off, self._expected.templates, self.hearing, self._evidence)
         pitched = self._evidence.pitched.item() > self.judgement.pitched
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
@@ -153,12 +155,6 @@ class Hsmm(Follower):
         if pitched and not self._entrance.proved and decision.chord != WAITING:
             self._judge_the_start(decision)
         return self._report(tick.time, decision, spectrum, activity)
-
-    def _hear_the_soloist(self, tick: Tick) -> Sound:
-        self._retune(round(tick.features["tuning"].item() / CENTS_PER_BIN))
-        spectrum = tick.features["spectrum"]
-        notes, kept = self._own_sound.without(tick.played, tick.features["notes"], spectrum)
-        return notes, spectrum, kept, self._bins_off
 
     def _move_the_hypotheses_on(self, activity: float) -> None:
         cued = CUED_START * (self._ticks < self._cued_until)
@@ -210,10 +206,9 @@ class Hsmm(Follower):
         self._shift += semitones
 
     def _check_against_the_score(self) -> None:
-        begun, judgement = self._evidence.begun, self.judgement
-        leader = self._beam.alive[self._beam.alive["weight"][: self._beam.size[0]].argmax()]  # the decision may lag
-        explained = explained_share(begun, self._expected, int(leader["chord"]), int(leader["shift"]))
-        rate = judgement.fit_rate * float(begun.max()) ** 2 if self._fit else judgement.first_fit_rate
+        judgement = self.judgement
+        explained, strength = explained_share(self._evidence, self._expected, self._beam)
+        rate = judgement.fit_rate * strength**2 if self._fit else judgement.first_fit_rate
         self._fit += (explained - self._fit) * rate
         self._good_attacks += min(explained, self._fit) > judgement.good_fit
 
