@@ -12,7 +12,7 @@ MIDI_PITCHES = 128
 _PARTIALS = 12
 _WINDOW_WIDTH = 7.0  # hertz: how far the analysis window spreads a partial
 _PITCH_WIDTH = 0.016  # as a share of the frequency: 28 cents of intonation and vibrato
-_NEGLIGIBLE = 1e-12  # the tails would end in denormal numbers, which are slow
+_REACH = 7.0  # widths of a partial. Its tails would end in denormal numbers, which are slow.
 _SURROUNDINGS = 12  # bins on each side over which `whiten` finds the floor
 _WINDOW = 2 * _SURROUNDINGS + 1
 _SHARES = (1 / np.convolve(np.arange(BINS) > 0, np.ones(_WINDOW), "same")).astype(np.float32)  # of each bin in it
@@ -21,11 +21,14 @@ _SHARES = (1 / np.convolve(np.arange(BINS) > 0, np.ones(_WINDOW), "same")).astyp
 @cache
 def harmonic_templates() -> Samples:
     """(MIDI_PITCHES, BINS): Gaussian partials on the scale of root magnitudes, each row of unit length."""
-    ranks = np.arange(1, _PARTIALS + 1)
-    centres = hertz(np.arange(MIDI_PITCHES))[:, None, None] * ranks[:, None]
-    heights = ranks[:, None] ** -0.6 * centres / np.hypot(centres, 100)  # few instruments radiate a low fundamental
-    peaks = heights * np.exp(-0.5 * (FREQUENCIES - centres) ** 2 / (_WINDOW_WIDTH**2 + (_PITCH_WIDTH * centres) ** 2))
-    return unit_rows((peaks * (peaks > _NEGLIGIBLE)).sum(axis=1))
+    templates = np.zeros((MIDI_PITCHES, BINS))
+    for rank in range(1, _PARTIALS + 1):
+        centres = rank * hertz(np.arange(MIDI_PITCHES))[:, None]
+        heights = rank**-0.6 * centres / np.hypot(centres, 100)  # few instruments radiate a low fundamental
+        distances = (FREQUENCIES - centres) / np.hypot(_WINDOW_WIDTH, _PITCH_WIDTH * centres)
+        near = np.nonzero(abs(distances) < _REACH)
+        templates[near] += heights[near[0], 0] * np.exp(-0.5 * distances[near] ** 2)
+    return unit_rows(templates)
 
 
 def fundamental_templates() -> Samples:
