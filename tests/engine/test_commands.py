@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from collaparte import Fermata, InputError, Mark, MidiEvent
+from collaparte import Coupling, Fermata, InputError, Mark, MidiEvent
 from collaparte.engine.commands import VERBS
 from collaparte.offline.simulation import Rubato
 from music import Stage, keystrokes, left_sounding, microphone, numbered_duet, steady, with_notes
@@ -92,6 +92,14 @@ def test_mute_keeps_the_place():
 def test_coupling_of_zero_ignores_the_soloist():
     stage = Stage(SCORE, keystrokes(SCORE, steady(SCORE, 1.5))).then("coupling", 0).until(18)
     assert np.diff(stage.notes()[:, 0]) == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize(("everywhere", "by_bars", "step"), [(0, {}, 0.5), (1, {"1-8": 0}, 0.5), (1, {}, 0.75)])
+def test_a_coupling_taken_over_replaces_the_chains(everywhere, by_bars, step):
+    chain = {"timing": {"coupling_by_bar": {"1-8": 1 if step == 0.5 else 0}}}
+    stage = Stage(SCORE, keystrokes(SCORE, steady(SCORE, 1.5)), chain)
+    stage.engine.restore(Coupling(SCORE, everywhere, by_bars))
+    assert np.diff(stage.until(14).notes()[8:, 0]) == pytest.approx(step, abs=0.02)
 
 
 @pytest.mark.parametrize("by_pedal", [True, False])

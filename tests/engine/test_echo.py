@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from collaparte import PluginError
+from collaparte.engine.echo.canceller import EchoCanceller
 from collaparte.offline.evaluation.metrics import accompaniment_figures
 from music import RATE, duet, engine_for, left_sounding, microphone, rubato, struck, with_notes
 from rooms import LEAD_IN, Loudspeaker, Rehearsal
@@ -108,3 +110,12 @@ def test_the_check_is_soft_and_over_in_three_seconds(soloist):
     sound = np.concatenate(Rehearsal(SCORE, soloist, Loudspeaker(0.05, 1.0)).until(0).sound)
     assert 0.05 < np.abs(sound).max() < 0.4
     assert np.abs(sound[3 * RATE : round(LEAD_IN * RATE)]).max() < 1e-6
+
+
+@pytest.mark.parametrize("step", ["clean", "play", "work_ahead"])
+def test_no_other_plugin_is_blamed_for_the_canceller(monkeypatch, step):
+    engine = engine_for(SCORE, outputs=("audio",), loudspeakers=True)
+    monkeypatch.setattr(EchoCanceller, step, lambda *_: 1 / 0)
+    with pytest.raises(PluginError, match="'echo canceller' failed"):
+        for _ in range(2):
+            engine.process(np.zeros((RATE // 200, 1), np.float32))

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,11 @@ _NO_AUDIO = np.zeros((0, 2), np.float32)
 _WARM_UP_TICKS = 3
 _MOST_COMMANDS = 256
 _LATENCY_STEP = 0.001  # seconds by which the round trip must change to be passed on
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
 
 
 @dataclass(slots=True)
@@ -77,7 +82,7 @@ class Engine:
         self._transport = Transport(setup, self._follower, self._timing, self._plugins)
         self.events = self._transport.events  # the beats at which the soloists have notes
         self.on_tick: Callable[[Tick, Estimate], None] | None = None  # is shown each tick with its features
-        self._running: Plugin = self._follower  # who is to blame for an exception or a delay
+        self._running: _Named = self._follower  # who is to blame for an exception or a delay
         self._pending = np.zeros((tick_end(1, setup.sample_rate), setup.channels), np.float32)
         # Kernels load on their first call, which must not happen during a performance.
         self._warming_up = True
@@ -221,6 +226,7 @@ class Engine:
         while upcoming:
             self._hear_event(upcoming.pop(), result)
         if self._echo and len(audio) == 1:  # no tick ended in this block, so it has time to spare
+            self._running = self._echo
             self._echo.work_ahead()
         if self._has_audio:
             sound = np.concatenate(audio)
@@ -230,6 +236,7 @@ class Engine:
         frames = self._tick_end(self._ticks + 1, self.setup.sample_rate) - self._consumed if self._has_audio else 0
         output = Output([], np.zeros((frames, 2), np.float32) if frames else _NO_AUDIO)
         if self._echo:
+            self._running = self._echo
             self._echo.clean(hop)
             self._keep_latency_up_to_date()
         if not self.checking:
@@ -239,6 +246,7 @@ class Engine:
             if self._timing:
                 self._play(time, heard, output, result)
         if self._echo:
+            self._running = self._echo
             self._echo.play(output.audio)
         return output.audio
 

@@ -20,6 +20,8 @@ _BLOCK_TICKS = BLOCK // HOP
 class EchoCanceller:
     """Each tick, call `clean` with the input and then `play` with the output. On headphones it changes neither."""
 
+    name = "echo canceller"
+
     def __init__(self, setup: Setup) -> None:
         self._rate, self._channels = setup.sample_rate, setup.channels
         self._resampler = Resampler(setup.sample_rate, 1)
