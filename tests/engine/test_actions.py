@@ -129,7 +129,7 @@ def test_midi_clock_starts_locates_and_stops():
     system = [event for event in stage.events if event.data[0] >= 0xF0]
     assert [event.data for event in system if event.data != (0xF8,)] == [(0xFA,), (0xFC,)]
     pulses = np.array([event.time for event in system if event.data == (0xF8,)])
-    assert np.abs(np.interp(pulses, SLOWING.times, SLOWING.beats) - np.arange(len(pulses)) / 24).max() < 0.25
+    assert np.abs(np.interp(pulses, SLOWING.times, SLOWING.beats) - np.arange(len(pulses)) / 24).max() < 0.2
     # It is even within each beat. At the beat it waits for a late soloist, just as the notes do.
     gaps = np.diff(pulses[: 14 * 24 + 1]).reshape(14, 24)
     assert gaps[:, 1:-1] == pytest.approx(0.024, abs=0.008)

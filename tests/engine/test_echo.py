@@ -44,7 +44,7 @@ def test_a_round_trip_that_is_measured_is_played_ahead_of_like_one_that_is_told(
         for known in ({}, {"latency": 0.18})
     )
     assert measured == pytest.approx(told, abs=5)
-    assert measured > 70
+    assert measured > 85
 
 
 def test_on_headphones_it_changes_nothing(soloist):

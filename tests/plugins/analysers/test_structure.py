@@ -52,7 +52,7 @@ def test_the_papers_own_model_is_repeatable_and_beats_chance(recorded):
     paper = {"repetition": False, "novelty": False, "class_lengths": False}
     first, again = (structure(path, options=paper).sections for _ in range(2))
     assert first == again
-    assert scores(first, truth)[1] > 0.55
+    assert scores(first, truth)[1] > 0.72
 
 
 def test_a_sections_likelihood_is_the_sum_over_its_chord_paths():
@@ -87,7 +87,7 @@ def test_the_lab_file_with_given_beats(cli, recorded, tmp_path):
     assert sections[0].start == 0
     assert all(one.end == other.start for one, other in pairwise(sections))
     assert all(np.abs(beats - section.start).min() < 0.011 for section in sections[1:])
-    assert scores(sections, truth)[0] >= 0.7
+    assert scores(sections, truth)[0] >= 0.85
 
 
 def test_music_without_a_beat_is_cut_where_it_changes(tmp_path):

@@ -59,7 +59,7 @@ def test_a_transcription_works_as_a_score(cli, tmp_path):
         write_audio(tmp_path / f"{i}.wav", microphone(SCORE, t, parts=(1, 2))) for i, t in enumerate((first, second))
     ]
     assert cli("transcribe", paths[0], "--out", tmp_path / "notes.mid", "--plot", tmp_path / "notes.png")[0] == 0
-    assert (tmp_path / "notes.png").stat().st_size > 20_000
+    assert (tmp_path / "notes.png").stat().st_size > 200_000
     score, truth = load_score(tmp_path / "notes.mid"), onsets(SCORE, second, (1, 2))
     truth[:, 1] = [score.beat_at(time - 0.02) for time in first.time_at(truth[:, 1])]
     assert figures(list(follow(score, paths[1])), truth)["100ms"] >= 90

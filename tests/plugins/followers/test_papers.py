@@ -30,6 +30,6 @@ def test_prediction_makes_up_for_the_decision_delay(take):
         )
         for p in (True, False)
     )
-    assert on["100ms"] > 80
+    assert on["100ms"] > 92
     assert off["100ms"] < 10
     assert off["300ms"] > 95

@@ -93,7 +93,7 @@ def test_trills_and_mordents_that_are_not_written(play, seed):
         notes += [Note(1, note.beat + 0.16 * i, 0.16, note.pitch + 2 * (i % 2)) for i in range(turns - 1)]
         notes.append(Note(1, note.beat + 0.16 * (turns - 1), note.duration - 0.16 * (turns - 1), note.pitch))
     timing = rubato(score, seed=seed)
-    assert figures(follow(score, play(with_notes(score, notes), timing)), onsets(score, timing))["100ms"] >= 88
+    assert figures(follow(score, play(with_notes(score, notes), timing)), onsets(score, timing))["100ms"] >= 93
 
 
 @both
@@ -174,8 +174,8 @@ def test_confidence_falls_when_the_music_is_another(play):
         np.mean([e.confidence for e in estimates if timing.time_at(first) < e.time < timing.time_at(first + 24)])
         for first in (8, 40)
     )
-    assert right > 0.8
-    assert wrong < 0.35
+    assert right > 0.95
+    assert wrong < 0.15
 
 
 def test_rolled_chords_under_the_pedal():

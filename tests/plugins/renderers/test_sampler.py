@@ -51,7 +51,7 @@ def test_a_part_has_its_own_level_and_instrument():
 
 def test_drums_sound():
     score = replace(alone((7, 1, 60)), drums=(Note(2, 0, 1, 38, 100),))
-    assert level(rendered(score), 0, 0.1) > -40
+    assert level(rendered(score), 0, 0.1) > -20
 
 
 def test_more_notes_than_voices_neither_clip_nor_click():

@@ -39,7 +39,7 @@ def test_every_note_once_and_in_time(play, model):
     timing = rubato(score)
     stage = Stage(score, play(score, timing), {"timing": model}).until(22)
     assert stage.notes()[:, 1].tolist() == list(range(30, 62))
-    assert np.abs(late_by(stage, timing)).mean() < 0.04
+    assert np.abs(late_by(stage, timing)).mean() < 0.025
     assert not stage.sounding
 
 
@@ -77,7 +77,7 @@ def test_under_a_note_that_is_tied_on_past_its_fermata_it_goes_on_by_itself():
     score = numbered_duet(fermatas=(Fermata(11, 12),), rests=range(12, 16))
     score = with_notes(score, [replace(n, duration=5) if (n.part, n.beat) == (1, 11) else n for n in score.notes])
     timing = Rubato(np.array([0, 11, 12, 32]), np.array([1, 6.5, 7.3, 17.3]))
-    assert np.abs(late_by(Stage(score, keystrokes(score, timing)).until(18), timing)).max() < 0.1
+    assert np.abs(late_by(Stage(score, keystrokes(score, timing)).until(18), timing)).max() < 0.03
 
 
 @both
