@@ -1,6 +1,7 @@
 """The echo canceller, tick by tick."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,17 +9,26 @@ from collaparte.api.hops import Resampler, tick_end
 from collaparte.api.plugin import Setup
 from collaparte.api.signals import ANALYSIS_RATE, HOP, TICKS_PER_SECOND
 from collaparte.engine.echo import sound_check
-from collaparte.engine.echo.convolver import Past
+from collaparte.engine.echo.convolver import Past, Spectra
 from collaparte.engine.echo.room import BLOCK, LENGTH, Played, Room
 from collaparte.formats.samples import Samples
 
-_CHECK_TICKS = round(sound_check.SECONDS * TICKS_PER_SECOND)
-_LEARNING_TICKS = 8  # after the check, in which the rooms take it in
 _BLOCK_TICKS = BLOCK // HOP
+_CHECK_TICKS = _BLOCK_TICKS * round(sound_check.SECONDS * TICKS_PER_SECOND / _BLOCK_TICKS)
+_LEARNING_TICKS = 8  # after the check, in which the rooms take it in
+
+
+class _Knowledge(NamedTuple):
+    responses: list[Spectra | None]  # for each microphone that hears us
+    cubic: float
+    round_trip: float | None
 
 
 class EchoCanceller:
-    """Each tick, call `clean` with the input and then `play` with the output. On headphones it changes neither."""
+    """Each tick, call `clean` with the input and then `play` with the output. On headphones it changes neither.
+
+    A block's nth tick uses what was known after n slices of learning, so it does not matter when they were done.
+    """
 
     name = "echo canceller"
 
@@ -38,7 +48,8 @@ class EchoCanceller:
         self._sent = np.zeros(HOP, np.float32)
         self._block = np.zeros((1 + self._channels, BLOCK), np.float32)
         self._chores: list[Iterator[None]] = []
-        self._ticks, self._is_ahead = 0, False
+        self._ticks, self._known = 0, self._knowledge()
+        self._stages = [self._known]
 
     @property
     def checking(self) -> bool:
@@ -47,17 +58,15 @@ class EchoCanceller:
     @property
     def round_trip(self) -> float | None:
         """In seconds, to the nearest microphone that hears us."""
-        delays = [room.delay for room in self._rooms if room.delay is not None and room.by_tick is not None]
-        return min(delays) / ANALYSIS_RATE if delays else None
+        return self._known.round_trip
 
     def clean(self, hop: Samples) -> None:
         """Take the echo out of (channels, HOP), in place."""
         self._study(hop)
-        cubic = np.float32(self._rooms[0].tracker.cubic)
-        self._recent.add(self._sent * (1 + cubic * self._sent * self._sent))
-        for heard, room in zip(hop, self._rooms, strict=True):
-            if room.by_tick is not None:
-                heard -= self._recent.through(room.by_tick)
+        self._recent.add(self._sent * (1 + self._known.cubic * self._sent * self._sent))
+        for heard, response in zip(hop, self._known.responses, strict=True):
+            if response is not None:
+                heard -= self._recent.through(response)
         self._ticks += 1
 
     def play(self, audio: Samples) -> None:
@@ -71,31 +80,35 @@ class EchoCanceller:
         self._sent = self._resampler.hop(self._ticks + 1, mono)[0]
 
     def work_ahead(self) -> None:
-        """Between ticks: do the next one's share of the learning now. The result is the same."""
-        if not (self._is_ahead or self.checking) and (self._ticks + 1) % _BLOCK_TICKS:
-            self._do_a_slice()
-            self._is_ahead = True
+        """Do a slice of the learning. Calls between ticks spare the ticks that work."""
+        if len(self._stages) < _BLOCK_TICKS:
+            for chore in self._chores:
+                next(chore, None)
+            self._stages.append(self._knowledge())
 
     def _study(self, hop: Samples) -> None:
-        place = self._ticks % _BLOCK_TICKS * HOP
-        self._block[0, place : place + HOP], self._block[1:, place : place + HOP] = self._sent, hop
-        if self.checking and self._ticks < _CHECK_TICKS:
-            self._recording[:, self._ticks * HOP :][:, :HOP] = self._block[:, place : place + HOP]
-        elif self.checking and self._ticks == _CHECK_TICKS:
-            self._chores = [self._take_in_the_check(room, channel) for channel, room in enumerate(self._rooms, 1)]
-        if place + HOP == BLOCK:
-            self._played.add(self._block[0])
-            if not self.checking:
-                self._chores = [
-                    room.learn(self._played, self._block[i].copy()) for i, room in enumerate(self._rooms, 1)
-                ]
-        elif not self._is_ahead:
-            self._do_a_slice()
-        self._is_ahead = False
+        place = self._ticks % _BLOCK_TICKS
+        if len(self._stages) == place:
+            self.work_ahead()
+        self._known = self._stages[place]
+        span = slice(place * HOP, (place + 1) * HOP)
+        self._block[0, span], self._block[1:, span] = self._sent, hop
+        if place + 1 < _BLOCK_TICKS:
+            return
+        self._played.add(self._block[0])
+        self._stages, rooms = [self._known], enumerate(self._rooms, 1)
+        if not self.checking:
+            self._chores = [room.learn(self._played, self._block[channel].copy()) for channel, room in rooms]
+        else:
+            self._recording[:, (self._ticks - place) * HOP :][:, :BLOCK] = self._block
+            if self._ticks + 1 == _CHECK_TICKS:
+                self._chores = [self._take_in_the_check(room, channel) for channel, room in rooms]
 
-    def _do_a_slice(self) -> None:
-        for chore in self._chores:
-            next(chore, None)
+    def _knowledge(self) -> _Knowledge:
+        rooms = self._rooms
+        delays = [room.delay for room in rooms if room.delay is not None and room.by_tick is not None]
+        round_trip = min(delays) / ANALYSIS_RATE if delays else None
+        return _Knowledge([room.by_tick for room in rooms], rooms[0].tracker.cubic, round_trip)
 
     def _take_in_the_check(self, room: Room, channel: int) -> Iterator[None]:
         inverse = sound_check.inverse_of(self._recording[0])

@@ -1,7 +1,7 @@
 """The path from the loudspeaker to one microphone, learnt by a partitioned frequency-domain Kalman filter.
 
 It learns in blocks of a tenth of a second. Their 5 Hz bins tell the soloist's partials from ours, where the 50 Hz bins
-of a tick would not. The work is done by generators, a slice on each tick, so that no tick takes long. A block has
+of a tick would not. The work is done by generators, a slice at a time, so that no tick takes long. A block has
 time for nine slices.
 """
 
