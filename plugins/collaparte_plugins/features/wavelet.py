@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, kernel
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
-from collaparte_plugins.features.fourier import measure_power, plan
+from collaparte_plugins.features.fourier import Plan, measure_power, plan
 from collaparte_plugins.prepared import direct, prepared
 
 # Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
@@ -50,7 +50,7 @@ class Wavelet(FeatureExtractor):
 class _Gathering(NamedTuple):
     """Which of the transform's bins make up each of ours, and by what weights."""
 
-    linear: Samples  # powers, which become magnitudes
+    plan: Plan
     bins: NDArray[np.uint16]  # each pair of one of theirs and one of ours, and its weight
     bands: NDArray[np.uint16]
     weights: Samples
@@ -63,7 +63,7 @@ class Band:
     def __init__(self, length: int, fall: int) -> None:
         rising, falling = np.hanning(2 * (length - fall) + 1)[: length - fall], np.hanning(2 * fall + 1)[fall:-1]
         window = np.concatenate([rising, falling])
-        self._plan = plan((2 * window / window.sum()).astype(np.float32))
+        transform = Plan(*plan((2 * window / window.sum()).astype(np.float32)))
         self.magnitudes = np.zeros(BINS, np.float32)
 
         # Triangles between neighbouring bins. Where the transform is coarser than the axis, they interpolate.
@@ -75,14 +75,12 @@ class Band:
         weights = (weights / np.sqrt(weights.sum(axis=1, keepdims=True))).astype(np.float32)
         taps, bands = weights.T.nonzero()  # in this order, no sum waits for the one before
         theirs, ours = np.array([reach[bands, taps], bands], np.uint16)
-        self._gathering = prepared(_Gathering(self._plan.power, theirs, ours, weights[bands, taps], self.magnitudes))
-        self._measure_power = direct(measure_power, np.zeros((1, length), np.float32), self._plan)
-        self._gather = direct(_gather, self._gathering)
+        self._gathering = prepared(_Gathering(transform, theirs, ours, weights[bands, taps], self.magnitudes))
+        self._analyse = direct(_analyse, np.zeros((1, length), np.float32), self._gathering)
 
     def analyse(self, recent: Samples) -> None:
         """`recent` is (channels, samples), and contiguous."""
-        self._measure_power(recent, self._plan)
-        self._gather(self._gathering)
+        self._analyse(recent, self._gathering)
 
 
 @kernel
@@ -104,8 +102,10 @@ def append_hop(hop: Samples, blocker: NDArray[np.float64], recent: Samples) -> N
 
 
 @kernel
-def _gather(gathering: _Gathering) -> None:
-    linear, bins, bands, weights, magnitudes = gathering
+def _analyse(recent: Samples, gathering: _Gathering) -> None:
+    transform, bins, bands, weights, magnitudes = gathering
+    measure_power(recent, transform)
+    linear = transform.power
     for k in range(len(linear)):
         linear[k] = np.sqrt(linear[k])
     for band in range(BINS):

@@ -39,8 +39,10 @@ class Hearing(NamedTuple):
 
 
 class Evidence(NamedTuple):
-    """Rewritten on each tick."""
+    """How to hear, and then what is rewritten on each tick."""
 
+    hearing: Hearing
+    templates: Samples  # (BINS, ROW)
     attack: Samples  # (stages, WIDTH): log-likelihood ratios for a note in each stage of its attack
     ornament: Samples  # (2, WIDTH): the same for any attack beside each pitch, and for any beside it or on it
     sounding: Samples  # (WIDTH,): how surely each pitch sounds, as a vector no longer than 1
@@ -57,15 +59,17 @@ class Expectation(NamedTuple):
 
     table: Records
     members: Records
-    templates: Samples  # (BINS, ROW)
     attack_scale: Samples
     sounding_scale: Samples  # (chords, 2): with the released notes, and without
     template_scale: Samples
 
 
-def new_evidence() -> Evidence:
+def new_evidence(templates: Samples, hearing: Hearing) -> Evidence:
+    piano = aligned(np.pad(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES].T, ((0, 0), (0, ROW - PITCHES))))
     shapes = (HELD, WIDTH), (2, WIDTH), WIDTH, WIDTH, WIDTH, BINS, 1, 1
-    return prepared(Evidence._make([*(aligned(np.zeros(shape)) for shape in shapes), whitening_scratch()]))
+    return prepared(
+        Evidence._make([hearing, piano, *(aligned(np.zeros(shape)) for shape in shapes), whitening_scratch()])
+    )
 
 
 def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
@@ -80,20 +84,17 @@ def expect(chords: Chords, templates: Samples, hearing: Hearing) -> Expectation:
             (hearing.template, templates),
         )
     )
-    piano = aligned(np.pad(templates[LOWEST_PITCH : LOWEST_PITCH + PITCHES].T, ((0, 0), (0, ROW - PITCHES))))
     scales = (np.asarray(values, np.float32) for values in (attack, sounding, template))
-    return prepared(Expectation(table, members, piano, *scales))
+    return prepared(Expectation(table, members, *scales))
 
 
 @kernel
-def weigh(
-    notes: Samples, spectrum: Samples, kept: Samples, bins_off: int, templates: Samples, hearing: Hearing,
-    evidence: Evidence,
-) -> float:  # fmt: skip
+def weigh(notes: Samples, spectrum: Samples, kept: Samples, bins_off: int, evidence: Evidence) -> float:
     """Fill `evidence`. `kept` is the share of each bin that may be the soloist's.
 
     Returns how much is sounding, from 0 in silence to nearly 1.
     """
+    hearing = evidence.hearing
     energy, floor = 0.0, math.log(hearing.unheard)
     for k in range(evidence.ornament.shape[1]):
         evidence.ornament[0, k] = evidence.ornament[1, k] = 0
@@ -122,7 +123,7 @@ def weigh(
     whiten(spectrum, bins_off, evidence.peaks, evidence.scratch)
     for k in range(BINS):
         evidence.peaks[k] *= kept[k] * activity
-    _match_pitches(templates, evidence.peaks, evidence.template[_LOW:])
+    _match_pitches(evidence.templates, evidence.peaks, evidence.template[_LOW:])
     evidence.pitched[0] = largest(evidence.template)
     return activity
 

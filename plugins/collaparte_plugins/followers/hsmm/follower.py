@@ -40,7 +40,7 @@ from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
-from collaparte_plugins.prepared import direct, prepared
+from collaparte_plugins.prepared import direct
 
 _SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 Hz is a semitone down
 _ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
@@ -86,16 +86,15 @@ class Hsmm(Follower):
     def __init__(self, setup: Setup, options: HsmmOptions) -> None:
         super().__init__(setup, options)
         self._chords = Chords(setup)
-        self._expected = expect(
-            self._chords, learnt_templates(setup.lessons.get(self.name) or setup.lessons.get("auto")), self.hearing
-        )
-        self._evidence, self._beam = new_evidence(), new_beam(self._chords.table, self.rhythm, self.moves)
+        templates = learnt_templates(setup.lessons.get(self.name) or setup.lessons.get("auto"))
+        self._expected = expect(self._chords, templates, self.hearing)
+        self._evidence = new_evidence(templates, self.hearing)
+        self._beam = new_beam(self._chords.table, self.rhythm, self.moves)
         self._locator = Locator(self._chords, tuple(_SHIFT_PRIORS), self.search)
         self._reporter = Reporter(setup, self._chords)
         self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
         horizon = (options.delay + ENTRY_DELAY) * options.predict
         self._verdict = Verdict(self.judgement.threshold, round(options.delay / TICK), horizon)
-        self.hearing = prepared(self.hearing)
         self._background = self.hearing.background * (self.hearing.sounding + self.hearing.template)
         self._claimed = np.zeros(len(self._evidence.begun), np.int64)
         self._branch, self._decide = direct(branch, self._beam, 0, 0.0), direct(decide, self._beam, 0, *self._verdict)
@@ -142,7 +141,7 @@ class Hsmm(Follower):
         if (bins_off := round(features["tuning"].item() / CENTS_PER_BIN)) != self._bins_off:
             self._retune(bins_off)
         notes, kept = self._own_sound.without(tick.played, features["notes"], spectrum)
-        activity = weigh(notes, spectrum, kept, bins_off, self._expected.templates, self.hearing, self._evidence)
+        activity = weigh(notes, spectrum, kept, bins_off, self._evidence)
         pitched = self._evidence.pitched.item() > self.judgement.pitched
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
