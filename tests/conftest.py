@@ -7,6 +7,8 @@ import pytest
 
 import rig
 
+os.environ.pop("COLLAPARTE_SOUNDFONT", None)  # it would hide the font that the tests are written for
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):

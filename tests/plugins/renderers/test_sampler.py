@@ -62,6 +62,14 @@ def test_more_notes_than_voices_neither_clip_nor_click():
     assert treble.max() < 12 * treble.std()
 
 
+def test_a_tutti_takes_its_voices_from_held_notes_without_a_click():
+    """These horns have four samples to a note."""
+    notes = [(beat / 4, 8, pitch + beat % 3, 127) for beat in range(12) for pitch in range(40, 70, 2)]
+    unlimited = {"renderers": [{"name": "sampler", "reverb": 0, "gain": -40}]}
+    treble = np.abs(np.diff(rendered(alone(*notes, program=60), 3, unlimited)[:, 0], 4))
+    assert treble.max() < 12 * treble.std()
+
+
 @pytest.mark.parametrize(
     "damage", [lambda data: b"no font", lambda data: data[: len(data) // 2], lambda data: data[:-200]]
 )

@@ -18,7 +18,7 @@ from collaparte_plugins.renderers.sampler.fonts import installed_fonts
 from collaparte_plugins.renderers.sampler.soundfont import DRUM_BANK, SoundFont
 from collaparte_plugins.renderers.sampler.voices import FREE, RELEASE, VOICE, sound_voices
 
-_VOICES, _SPARE = 96, 12  # with fewer than that free, the faintest is faded out to make room
+_VOICES, _SPARE = 148, 64  # with fewer free than a tutti in stereo takes, the faintest is faded out to make room
 _CHOKE = 0.03  # seconds in which it fades, as does a hi-hat that is closed
 _CONTROL, _PROGRAM, _VOLUME, _PAN, _EXPRESSION, _SOFT = 0xB0, 0xC0, 7, 10, 11, 67
 _USUAL = {_VOLUME: 100, _PAN: 64, _EXPRESSION: 127, _SOFT: 0}
@@ -140,7 +140,8 @@ class Sampler(Renderer):
                 free, -1, voices["gain"] * (voices["left"] + voices["right"]) + (voices["age"] < _CHOKE)
             )
             if free.sum() < _SPARE:
-                staying = np.where(free | (voices["envelope"][:, RELEASE] <= _CHOKE), np.inf, loudness)
+                going = (voices["released_at"] <= voices["age"]) & (voices["envelope"][:, RELEASE] <= _CHOKE)
+                staying = np.where(free | going, np.inf, loudness)
                 self._release(np.arange(_VOICES) == staying.argmin(), 0.0, _CHOKE)
             voice = voices[loudness.argmin()]
             for name, value in (layer | {"owner": 128 * row + pitch, "channel": row, "age": -delay}).items():
