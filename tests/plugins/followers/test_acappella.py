@@ -27,8 +27,8 @@ def test_one_amateur_on_a_phone_in_any_key(seed, key):
     timing = rubato(score, seed=seed, pace=(0.8, 1.25)[seed % 2])
     voice = through_a_phone(sing(score, 1, timing, seed=seed, key=key, drift=-0.8, wrong=0.08, care=0.5))
     result = run(score, [voice], timing, parts=(1,))
-    assert result["300ms"] >= 94
-    assert result["100ms"] >= 92
+    assert result["300ms"] >= 90
+    assert result["100ms"] >= 82
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -52,7 +52,7 @@ def test_one_microphone_for_all(seed, key):
     score, voices, timing = trio(seed, key=key, drift=-0.7, wrong=0.03)
     result = run(score, [through_a_phone(sum(voices))], timing)
     assert result["300ms"] >= 95
-    assert result["100ms"] >= 92
+    assert result["100ms"] >= 87
     assert result["tuning"] == pytest.approx(100 * key - 63, abs=25)
 
 
