@@ -12,7 +12,7 @@ from collaparte.config.rehearsal_profile import load_profile, notes_digest
 from collaparte.config.settings import make_setup
 from collaparte.live.osc.server import ADDRESSES, OscServer
 from music import keystrokes, microphone, piece, rubato, struck, write_audio
-from rig import OscClient
+from rig import OscClient, wait_for
 
 HERE = Path(__file__).parent
 SURFACE = runpy.run_path(HERE / "surface.py")
@@ -72,6 +72,21 @@ def test_osc_replies_keep_their_types(tmp_path):
         for name, expected in (types | {"error": "s"}).items():
             assert "".join(type(word).__name__[0] for word in client.listen(name)[0]) == expected
         server.close()
+
+
+@pytest.mark.live
+def test_live_keeps_its_attributes():
+    results = []
+    with collaparte.Live("minuet", chain="midi", audio=collaparte.Audio(system="none")) as live:
+        live.observers.append(lambda engine, result: results.append((type(engine), type(result))))
+        live.inbox.receive((0x90, 74, 80))
+        wait_for(lambda: live.wait(0.02) or live.status.estimate.beat is not None)
+        assert (live.chain.input, live.setup.solo, live.driver.sample_rate) == ("midi", (1,), 48_000)
+        assert (live.driver.description, [*live.notices]) == ("No audio device", [])
+        status = live.status
+    assert (status.levels, status.checking, status.latency, status.round_trip) == ((), False, 0, None)
+    assert (status.follower, live.setup.score.title) == ("midi", piece("minuet").title)
+    assert set(results) == {(collaparte.Engine, collaparte.Result)}
 
 
 def test_a_chain_of_version_1():

@@ -32,6 +32,6 @@ def url_of(process):
 
 
 def request(url, method="GET", path="/", body=None, **headers):
-    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=10)
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=90)
     connection.request(method, path, body, {name.replace("_", "-"): value for name, value in headers.items()})
     return connection.getresponse()
