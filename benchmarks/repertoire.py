@@ -5,12 +5,13 @@ It prints a line for each score that is an outlier in some way, and then the tot
 
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from collaparte import Engine, InputError, MidiEvent, Setup, load_chain, load_score
-from collaparte.config.settings import make_setup
+from collaparte import Engine, InputError, MidiEvent, Request, Setup, load_chain, load_score
+from collaparte.config.plan import plan_for
 from collaparte.offline.evaluation.metrics import accompaniment_figures
 from collaparte.score.performance import strokes_of
 from collaparte_plugins.timing.coupled.timeline import Timeline
@@ -45,7 +46,7 @@ if __name__ == "__main__":
             began = time.process_time()
             score = load_score(path, remember=False)
             slowest = max(slowest, time.process_time() - began)
-            share, softest = on_time(make_setup(score, load_chain("midi"), channels=0, sample_rate=RATE, playing=True))
+            share, softest = on_time(replace(plan_for(Request(score=score)).setup, channels=0, sample_rate=RATE))
         except InputError as error:
             print(f"{path.name}: refused: {error}")
             refused += 1

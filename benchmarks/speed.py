@@ -7,6 +7,7 @@ import os
 import resource
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -22,10 +23,9 @@ import soundfile
 from material import as_midi, long_score
 
 from collaparte import Engine, Live, Samples, Score, Setup, load_chain
-from collaparte.console.link import ConsoleLink
+from collaparte.console.stand_link import StandLink
 from collaparte.formats.midi.files import write_performance
 from collaparte.live.audio.driver import Callback, Driver
-from collaparte.live.osc.server import OscServer
 from collaparte.offline.simulation import perform, rubato
 
 RATE, BLOCK = 48_000, 256
@@ -66,15 +66,16 @@ class Laptop(Driver):
 def everything_on(score: Score) -> Iterator[Laptop]:
     """The host with the echo canceller, the sampled piano and the console, after its sound check."""
     with (
-        patch("collaparte.live.host.open_driver", return_value=(laptop := Laptop())),
-        Live(score, solo=1, sound_check=True) as live,
-        closing(OscServer(live, "0")) as server,
-        closing(ConsoleLink(live, server.address, None, 0)),
+        patch("collaparte.live.wiring.open_driver", return_value=(laptop := Laptop())),
+        Live(score, solo=1, sound_check=True, stay=True) as live,
+        closing(StandLink(live, None, 0, print)),
     ):
+        (watcher := threading.Thread(target=live.wait, daemon=True)).start()
         block_times(laptop.step, np.random.default_rng(0).normal(0, 1e-4, (4 * RATE, 1)).astype(np.float32))
         assert live.status.round_trip
-        time.sleep(2)  # for the console to subscribe
         yield laptop
+        live.quit()
+        watcher.join()
         assert live.status.estimate.beat
 
 

@@ -1,4 +1,4 @@
-"""collaparte, an automatic accompanist. `__init__.pyi` lists the public API; of the submodules only `testing` is."""
+"""collaparte, an automatic accompanist. `__init__.pyi` lists the public API, and `testing` is public too."""
 
 import lazy_loader
 

@@ -2,10 +2,15 @@
 
 import gc
 import os
+import signal
 import sys
 
 
 def start() -> int:
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(
+            signal.SIGINT, lambda number, _: os._exit(128 + number)
+        )  # before and after, nothing needs tidying
     # Our matrices are small, so more threads only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if "run" not in sys.argv[1:2]:  # a rare collection is a long one, which a performance cannot afford

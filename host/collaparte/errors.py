@@ -5,7 +5,21 @@ from difflib import get_close_matches
 
 
 class InputError(Exception):
-    """A file, option or device cannot be used. The message is for the user, and names the cause."""
+    """A file, option or device cannot be used. The message is for the user, and names the cause.
+
+    `hint` is what to try at a command line. It ends the message, but a page shows the `problem` alone.
+    """
+
+    def __init__(self, *args: object, hint: str = "") -> None:
+        super().__init__(*args)
+        self.hint = hint
+
+    @property
+    def problem(self) -> str:
+        return super().__str__()
+
+    def __str__(self) -> str:
+        return f"{self.problem} {self.hint}" if self.hint else self.problem
 
 
 class PluginError(Exception):
@@ -24,6 +38,10 @@ def suggest(name: str, valid: Iterable[str]) -> str:
 def describe(error: BaseException) -> str:
     """Another library's exception, on one line."""
     return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":")
+
+
+def blame(plugin: str, error: Exception) -> PluginError:
+    return PluginError(f"the plugin '{plugin}' failed: {describe(error)}")
 
 
 class MusicWarning(UserWarning):

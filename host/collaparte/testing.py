@@ -6,13 +6,13 @@
 The plugin runs in a real engine, beside the default chain's others, while a simulated soloist plays four bars.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import soundfile
@@ -21,16 +21,17 @@ from collaparte.api.analyser import Analyser, Listening
 from collaparte.api.options import build_options
 from collaparte.api.plugin import FeatureExtractor, Plugin, Setup
 from collaparte.api.signals import TICK, Estimate, Tick
-from collaparte.config.chain import Chain, Stage, load_chain
-from collaparte.config.registry import KINDS, Registry
+from collaparte.config.chain import Chain, Stage, load_chain, with_features
+from collaparte.config.registry import KINDS
+from collaparte.config.scores import load_score
 from collaparte.engine.core import Engine
+from collaparte.errors import InputError
 from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent
 from collaparte.formats.samples import Samples
 from collaparte.offline.simulation import perform, rubato
-from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
-__all__ = ["check_block_size", "check_causality", "check_plugin", "check_reset", "check_silence"]
+__all__ = ["check_block_size", "check_causality", "check_following", "check_plugin", "check_reset", "check_silence"]
 
 Options = Mapping[str, Any] | None
 _Log = list[tuple[float, str, Any]]  # when something was decided, what it is, and its value
@@ -38,18 +39,33 @@ _RATE, _BEATS, _CUT = 22_050, 12, 4.0
 
 
 def check_plugin(plugin: type[Plugin] | type[Analyser], options: Options = None) -> None:
-    """All four checks. An analyser hears no blocks: it must find nothing in silence, and the same thing twice."""
+    """All five checks. An analyser hears no blocks: it must find nothing in silence, and the same thing twice."""
     if issubclass(plugin, Analyser):
         _check_analyser(plugin(build_options(plugin.Options, options or {}, plugin.name)))
         return
-    for check in (check_silence, check_reset, check_block_size, check_causality):
+    for check in (check_silence, check_following, check_reset, check_block_size, check_causality):
         check(plugin, options)
+
+
+def check_following(plugin: type[Plugin], options: Options = None) -> None:
+    """When the soloist plays, the follower starts and moves on, and the accompaniment does too."""
+    with _Trial(plugin, options) as trial:
+        log = trial.run(trial.audio, trial.keys)
+    places = {
+        "follower": [value.beat for _, name, value in log if name == "estimate" and not value.tentative],
+        "accompaniment": [value.beat for _, name, value in log if name == "playhead"],
+    }
+    for who, beats in places.items():
+        known = [beat for beat in beats if beat is not None]
+        _require(bool(known), f"the {who} never started", log[-1][0])
+        _require(max(known) > known[0], f"the {who} never moved on", log[-1][0])
 
 
 def check_silence(plugin: type[Plugin], options: Options = None) -> None:
     """While nobody plays, nothing starts or sounds, and every number is finite."""
-    trial = _Trial(plugin, options)
-    for time, name, value in trial.run(np.zeros_like(trial.audio), []):
+    with _Trial(plugin, options) as trial:
+        log = trial.run(np.zeros_like(trial.audio), [])
+    for time, name, value in log:
         numbers = np.array([value.tempo, value.confidence]) if name == "estimate" else value
         _require(not isinstance(numbers, np.ndarray) or np.isfinite(numbers).all(), f"{name} is not finite", time)
         _require(name != "estimate" or value.beat is None, "the follower started in silence", time)
@@ -59,29 +75,30 @@ def check_silence(plugin: type[Plugin], options: Options = None) -> None:
 
 def check_reset(plugin: type[Plugin], options: Options = None) -> None:
     """After `reset`, the same input gives the same result."""
-    trial = _Trial(plugin, options)
-    _compare(trial.run(trial.audio, trial.keys), trial.run(trial.audio, trial.keys), "after a reset")
+    with _Trial(plugin, options) as trial:
+        _compare(trial.run(trial.audio, trial.keys), trial.run(trial.audio, trial.keys), "after a reset")
 
 
 def check_block_size(plugin: type[Plugin], options: Options = None) -> None:
     """The size of the blocks changes nothing. A plugin that reads a clock, or unseeded random numbers, fails."""
-    small, large = (_Trial(plugin, options) for _ in range(2))
-    runs = small.run(small.audio, small.keys, 64), large.run(large.audio, large.keys, 5000)
+    with _Trial(plugin, options) as small, _Trial(plugin, options) as large:
+        runs = small.run(small.audio, small.keys, 64), large.run(large.audio, large.keys, 5000)
     _compare(*runs, "with another block size")
 
 
 def check_causality(plugin: type[Plugin], options: Options = None) -> None:
     """No onset is dated in the future and no note in the past, and later input changes no earlier result."""
-    first, second = (_Trial(plugin, options) for _ in range(2))
-    log = first.run(first.audio, first.keys)
+    with _Trial(plugin, options) as first:
+        log = first.run(first.audio, first.keys)
     for time, name, value in log:
         if name == "estimate":
             _require(value.time == time, "an estimate does not carry its tick's time", time)
             _require(not value.onset or value.onset.time <= time + 1e-9, "an onset lies in the future", time)
         _require(name != "midi" or value.time >= time - 1e-9, "a MIDI message lies in the past", time)
-    altered = second.audio.copy()
+    altered = first.audio.copy()
     altered[int(_CUT * _RATE) :] = np.random.default_rng(0).uniform(-1, 1, altered[int(_CUT * _RATE) :].shape)
-    other = second.run(altered, [key for key in second.keys if key.time <= _CUT])
+    with _Trial(plugin, options) as second:
+        other = second.run(altered, [key for key in second.keys if key.time <= _CUT])
     before, after = ([row for row in run if row[0] < _CUT] for run in (log, other))
     _compare(before, after, "when later input changed")
 
@@ -113,6 +130,12 @@ class _Trial:
             self._engine = Engine(setup, chain)
         self._features = plugin.provides if issubclass(plugin, FeatureExtractor) else ()
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._engine.close()
+
     def run(self, audio: Samples, keys: list[MidiEvent], block: int = 4096) -> _Log:
         log: _Log = []
 
@@ -126,6 +149,7 @@ class _Trial:
             due = [] if audio.shape[1] else [key for key in keys if start < key.time * _RATE <= start + block]
             result = self._engine.process(audio[start : start + block], due)
             sound.append(result.audio)
+            log.extend((head.time, "playhead", replace(head)) for head in result.playheads)
             # Which tick of a block committed a message is not known, only that it was none before the first.
             first = result.playheads[0].time if result.playheads else 0.0
             log.extend((max(first, _tick_of(event.time)), "midi", event) for event in result.midi)
@@ -150,27 +174,21 @@ def _performance() -> tuple[Score, Samples, list[MidiEvent]]:
 
 
 def _chain_with(plugin: Any, options: Options) -> Chain:
-    registry = Registry()
-    chain = load_chain(input=getattr(plugin, "input", "audio"), registry=registry)
+    chain = load_chain(input=getattr(plugin, "input", "audio"))
     key = next(key for key, kind in KINDS.items() if issubclass(plugin, kind.base))
     stage = Stage(plugin, build_options(plugin.Options, options or {}, plugin.name))
-    features = list(chain.features)
-    _provide(getattr(plugin, "needs", ()), features, registry)
-    changes: dict[str, Any] = {"features": tuple(features), key: stage if key in ("follower", "timing") else (stage,)}
+    try:
+        chain = with_features(
+            chain, plugin.needs_with(stage.options) if key == "follower" else getattr(plugin, "needs", ())
+        )
+    except InputError as error:
+        raise AssertionError(str(error)) from None
+    changes: dict[str, Any] = {key: stage if key in ("follower", "timing") else (stage,)}
     if key == "features":
-        others = [other for other in features if other.plugin is not plugin]
-        place = next((i for i, other in enumerate(features) if other.plugin is plugin), len(features))
+        others = [other for other in chain.features if other.plugin is not plugin]
+        place = next((i for i, other in enumerate(chain.features) if other.plugin is plugin), len(others))
         changes[key] = (*others[:place], stage, *others[place:])
     return replace(chain, **changes)
-
-
-def _provide(needs: Iterable[str], features: list[Stage[Any]], registry: Registry) -> None:
-    for feature in needs:
-        if not any(feature in stage.plugin.provides for stage in features):
-            makers: list[Any] = [p for p in registry.plugins["features"].values() if feature in getattr(p, "provides")]  # noqa: B009
-            _require(bool(makers), f"no installed plugin provides the feature '{feature}'", 0)
-            _provide(makers[0].needs, features, registry)
-            features.append(Stage(makers[0], makers[0].Options()))
 
 
 def _compare(first: _Log, second: _Log, when: str) -> None:

@@ -10,9 +10,9 @@ import pytest
 import soundfile
 
 from browser import Page, request, url_of
-from collaparte import InputError, load_score
-from collaparte.console.choices import Choices, load_choices, save_choices
-from collaparte.console.wording import for_a_musician
+from collaparte import InputError, events, load_score
+from collaparte.console import wording
+from collaparte.console.library.choices import Choices, load_choices, save_choices
 from collaparte.offline.simulation import perform, rubato
 from rig import running, wait_for
 from xml_scores import document, note
@@ -83,10 +83,10 @@ def test_drop_a_score_choose_a_part_play_and_open_the_review(chromium, tmp_path,
         page.click(".duet")
         wait_for(lambda: page.all("audio") and (page.all("audio")[0].get_property("duration") or 0) > 10, 120)
         page.click("#learn")
-        page.click("#check")
+        page.click("#recheck")
         wait_for(lambda: "learnt from your earlier takes" in page.text("#findings"), 120)
         (stored,) = (tmp_path / "home").glob("pieces/*/choices.json")
-        assert load_choices(stored) == Choices(solo="2", learn=True, dials={"volume": -6, "guide": 1})
+        assert load_choices(stored) == Choices(solo="2", sound="sampler", learn=True, dials={"volume": -6, "guide": 1})
         page.click(".delete")
         chromium.switch_to.alert.accept()
         wait_for(lambda: not page.all("#takes li"))
@@ -108,7 +108,9 @@ def test_a_page_can_only_add_scores_and_takes_to_the_library(tmp_path, monkeypat
             ("/library?name=a.pdf", b"%PDF", "export MusicXML"),
             ("/library?name=chain.toml", b"version = 1", "not a MusicXML"),
             (f"{piece}/takes?name=a.wav", b"RIFF and no more", "a.wav"),
-            (f"{piece}/choices", b'{"chain": "a.toml"}', "cannot be chosen"),
+            (f"{piece}/choices", b'{"plugins": "a.py"}', "cannot be chosen"),
+            (f"{piece}/choices", b'{"chain": "a.toml"}', "not on offer"),
+            (f"{piece}/choices", b'{"sound": "backing"}', "not on offer"),
             (f"{piece}/choices", b'{"sound": "/a.sf2"}', "not on offer"),
             (f"{piece}/choices", b'{"solo": "1 --chain a.toml"}', "not on offer"),
             (f"{piece}/choices", b'{"dials": {"tempo": 1e999}}', "not JSON"),
@@ -139,7 +141,7 @@ def test_choices_come_back_and_a_file_that_cannot_be_read_is_not_lost(tmp_path):
     path, choices = tmp_path / "choices.json", Choices("2,3", 1, "midi:Keys", "", "synth", True, {"tempo": 66})
     save_choices(path, choices)
     assert load_choices(path) == choices
-    path.write_text('{"version": 2}')
+    path.write_text('{"version": 3}')
     with pytest.raises(InputError, match="later collaparte"):
         load_choices(path)
     path.write_text('{"vers')
@@ -147,16 +149,13 @@ def test_choices_come_back_and_a_file_that_cannot_be_read_is_not_lost(tmp_path):
     assert path.with_suffix(".damaged").read_text() == '{"vers'
 
 
-@pytest.mark.parametrize(
-    ("said", "shown"),
-    [
-        (
-            "collaparte: no take could be followed. Is --solo right?",
-            "No take could be followed. Is the right part chosen?",
-        ),
-        ("collaparte: there is no MIDI input 'Keys'. MIDI inputs: none.", "There is no MIDI input 'Keys'."),
-        ("/home/me/collaparte/pieces/ab12/takes/1.wav is empty", "1.wav is empty"),
-    ],
-)
-def test_messages_lose_their_flags_and_paths(said, shown):
-    assert for_a_musician(said) == shown
+def test_a_page_is_shown_no_flag_and_no_path(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLLAPARTE_HOME", str(tmp_path))
+    assert (
+        wording.of_error(InputError("no take could be followed.", hint="Is --solo right?"))
+        == "No take could be followed."
+    )
+    assert wording.of_error(InputError(f"{tmp_path / 'pieces/ab12/takes/1.wav'} is empty")) == "1.wav is empty"
+    misfit = events.Misfit(((1, "Flute"),), ((2, "Oboe"),), -2)
+    assert wording.sentence(misfit).endswith("2 semitones lower: try ticking that part and setting the Key to -2.")
+    assert "--" not in wording.sentence(events.BadMicrophone("silent"))

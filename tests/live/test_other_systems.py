@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import collaparte
-from collaparte.console.server import own_address
+from collaparte.console.web.server import own_address
 from collaparte.formats import caches, children
 from collaparte.formats.quiet import quiet_libraries
 from collaparte.live.audio import device
@@ -21,6 +21,7 @@ from collaparte.live.audio.clock_bridge import ClockBridge
 from collaparte.live.audio.systems import open_driver
 from collaparte.live.microphone import Microphone
 from collaparte.live.midi import ports, rtmidi
+from collaparte.wording import sentence
 from music import make_score
 from rig import wait_for
 
@@ -172,7 +173,7 @@ def test_a_bad_microphone_gets_advice_once(monkeypatch, system, level, words):
     for _ in range(50):
         microphone.hear(np.full((100, 1), level, np.float32), playing=True)
     first = microphone.complaint()
-    assert words in first if words else first is None
+    assert words in sentence(first) if words else first is None
     assert microphone.complaint() is None
 
 

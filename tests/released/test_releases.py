@@ -2,14 +2,16 @@
 
 import json
 import runpy
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import collaparte
+from collaparte import Request
 from collaparte.config.piano_profile import load_piano
+from collaparte.config.plan import plan_for
 from collaparte.config.rehearsal_profile import load_profile, notes_digest
-from collaparte.config.settings import make_setup
 from collaparte.live.osc.server import ADDRESSES, OscServer
 from music import keystrokes, microphone, piece, rubato, struck, write_audio
 from rig import OscClient, wait_for
@@ -101,7 +103,7 @@ def test_a_chain_of_version_1():
 @pytest.mark.parametrize("name", ["minuet", "greensleeves"])
 def test_a_rehearsal_profile_of_version_1(name):
     stored, score = json.loads((path := FIRST / f"{name}.profile").read_text()), piece(name)
-    setup = make_setup(score, collaparte.load_chain(), channels=1, sample_rate=16_000, profile=path)
+    setup = replace(plan_for(Request(score=score, profile=path), "follow").setup, sample_rate=16_000)
     assert [[change.beat, change.tempo] for change in setup.score.tempos] == stored["tempos"]
     assert setup.lessons == load_profile(path).lessons == stored["lessons"] != {}
     played = collaparte.Engine(setup, collaparte.load_chain()).process(microphone(score, rubato(score, pace=1.2)))
@@ -116,7 +118,7 @@ def test_a_rehearsal_profile_fits_a_score_whose_form_is_now_read_otherwise(name)
         FIRST / f"{name}.profile",
     )
     assert load_profile(path).notes_digest != notes_digest(score, [1])
-    setup = make_setup(score, collaparte.load_chain(), channels=1, sample_rate=16_000, solo=1, profile=path)
+    setup = plan_for(Request(score=score, solo=1, profile=path), "follow").setup
     assert setup.score.seconds_at(score.end) == pytest.approx(score.seconds_at(score.end) / 0.8, rel=0.05)
 
 

@@ -3,12 +3,13 @@
 import random
 import re
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from collaparte import InputError, Sequencer, load_chain, load_score
-from collaparte.config.settings import make_setup
+from collaparte import InputError, Request, Sequencer, load_chain, load_score
+from collaparte.config.plan import plan_for
 from collaparte.engine.actions import check_commands
 from collaparte.score.actions import parse_actions
 from electronics import with_actions
@@ -42,7 +43,7 @@ def test_a_score_with_odd_values(tmp_path, seed):
             assert all(0 <= note.pitch <= 127 and 0 <= note.beat <= note.end < 1e9 for note in score.notes)
             assert all(0 < change.tempo < 1e5 for change in score.tempos)
             read += 1
-            setup = make_setup(score, chain, channels=0, sample_rate=48_000, playing=True)
+            setup = replace(plan_for(Request(score=score, chain=chain)).setup, channels=0)
             Sequencer(setup.score, setup.accompaniment)
     assert read
 

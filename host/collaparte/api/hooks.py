@@ -8,6 +8,7 @@ import pluggy
 from collaparte.api.analyser import Analyser
 from collaparte.api.effect import Effect
 from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Renderer, TimingModel
+from collaparte.score.loading import ScoreReader
 
 API_VERSION = 1
 
@@ -48,6 +49,11 @@ def register_effects(register: Callable[[type[Effect]], None]) -> None:
 @hookspec
 def register_analysers(register: Callable[[type[Analyser]], None]) -> None:
     """Call `register` with each analyser class."""
+
+
+@hookspec
+def register_readers(register: Callable[[type[ScoreReader]], None]) -> None:
+    """Call `register` with each score reader class."""
 
 
 @hookspec

@@ -12,8 +12,9 @@ from typing import Any, ClassVar, Literal
 
 from collaparte.api.options import NoOptions
 from collaparte.api.signals import Estimate, Output, Playhead, Tick
+from collaparte.events import Remark, announce
 from collaparte.formats.samples import Samples
-from collaparte.score.model import Score
+from collaparte.score.model import Score, Setting
 
 Key = Literal["follow", "written"]
 InputKind = Literal["audio", "midi"]
@@ -40,6 +41,7 @@ class Setup:
     soundfont: Path | None = None  # in place of the best one on the machine
     key: Key | None = None  # in which we play; by default audio follows the musicians, and MIDI does not
     measures_latency: bool | None = None  # whether the round trip replaces `latency`; by default, if that is 0
+    spreads: tuple[Setting, ...] = ()  # from each solo onset, how much the rehearsals differed in the time to the next
 
     @cached_property
     def accompaniment(self) -> tuple[int, ...]:
@@ -60,6 +62,8 @@ class Plugin(ABC):
 
     name: ClassVar[str]
     Options: ClassVar[type] = NoOptions
+    # Building and running it opens and changes nothing, so another process may do that too, to compile its kernels.
+    side_effect_free: ClassVar[bool] = False
 
     def __init__(self, setup: Setup, options: Any) -> None:
         self.setup = setup
@@ -77,6 +81,16 @@ class Plugin(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Give back any device or thread."""
+
+    def study(self, tick: Tick, estimate: Estimate) -> None:  # noqa: B027
+        """In `rehearse`, off the audio thread: a tick of a take that was followed well, and its estimate."""
+
+    def lesson(self) -> Any:  # noqa: B027
+        """What `study` taught, in JSON's types. It comes back as `setup.lessons[name]`."""
+
+    def remark(self, text: str) -> None:
+        """In `__init__`: tell the player what was chosen for them, in a sentence."""
+        announce(Remark(text))
 
 
 class FeatureExtractor(Plugin):
@@ -113,6 +127,11 @@ class Follower(Plugin):
         """The name of the follower at work, for one that chooses among others."""
         return self.name
 
+    @property
+    def hears_voices(self) -> bool:
+        """Whether it takes the input for singing. A review then goes by pitch and syllables, and not by attacks."""
+        return False
+
     @abstractmethod
     def follow(self, tick: Tick) -> Estimate: ...
 
@@ -122,12 +141,6 @@ class Follower(Plugin):
 
     def cue(self) -> None:
         """The musicians have signalled that they are about to begin, or to leave a fermata."""
-
-    def study(self, tick: Tick, estimate: Estimate) -> None:
-        """In `rehearse`, off the audio thread: a tick of a take that was followed well, and its estimate."""
-
-    def lesson(self) -> Any:
-        """What `study` taught, in JSON's types. It comes back as `setup.lessons[name]`."""
 
 
 class CueSource(Plugin):
@@ -139,6 +152,9 @@ class CueSource(Plugin):
 
 class TimingModel(Plugin):
     """Where should the accompaniment be?"""
+
+    # Its options, if it has them, for the coupling everywhere and by bars. The operator's coupling is saved in them.
+    coupling_options: ClassVar[tuple[str, str]] = ("coupling", "coupling_by_bar")
 
     @abstractmethod
     def hear(self, estimate: Estimate) -> None:
@@ -170,6 +186,8 @@ class Renderer(Plugin):
 
     output: ClassVar[InputKind]
     plays: ClassVar[Literal["voice", "backing"] | None] = None  # the recording in `Setup` that it uses
+    sound_name: ClassVar[str | None] = None  # what the console calls it; give one if it can do without that recording
+    sends_clock: ClassVar[bool] = False  # it is what `--midi-clock` adds
 
     @abstractmethod
     def render(self, playhead: Playhead, output: Output) -> None:

@@ -2,18 +2,18 @@
 
 import argparse
 import io
-import logging
 import os
-import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from importlib.metadata import version
 from typing import NoReturn
 
 from collaparte.cli import analysis, information, measuring, recordings, stage
+from collaparte.cli.interruption import Interruption
 from collaparte.errors import InputError, MusicWarning, PluginError
+from collaparte.events import Compiling, Event, Listener, overheard_by
+from collaparte.wording import sentence
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,33 +31,27 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-@contextmanager
-def _telling(options: argparse.Namespace) -> Iterator[None]:
-    """Print what the library says that it chose. Where the output is for a program, only progress, and not there."""
+def _teller(options: argparse.Namespace) -> Listener:
+    """Prints what the library says that it chose. Where the output is for a program, only progress, and not there."""
     out = getattr(options, "out", None)
-    is_for_people = getattr(options, "chatty", False) and not (
-        out and out.exists() and not (out.is_file() or out.is_dir())
-    )
-    logger = logging.getLogger("collaparte" if is_for_people else "collaparte.compiling")
-    handler = logging.StreamHandler(sys.stdout if is_for_people else sys.stderr)
-    logger.setLevel(logging.INFO)
-    said: set[str] = set()
+    is_piped = out and out.exists() and not (out.is_file() or out.is_dir())
+    is_for_people, said = getattr(options, "chatty", False) and not is_piped, set()
 
-    def is_new(record: logging.LogRecord) -> bool:
-        known = record.getMessage() in said
-        said.add(record.getMessage())
-        return not known
+    def tell(event: Event) -> None:
+        if (is_for_people or isinstance(event, Compiling)) and (text := sentence(event)) not in said:
+            said.add(text)
+            print(text, file=sys.stdout if is_for_people else sys.stderr, flush=True)
 
-    handler.addFilter(is_new)
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
+    return tell
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so scratch files are removed
+    with Interruption() as interruption:
+        code = _run(arguments, interruption)
+    return interruption.exit_code or code
+
+
+def _run(arguments: Sequence[str] | None, interruption: Interruption) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # titles and file names may not fit the terminal's encoding
     try:
@@ -65,18 +59,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", MusicWarning)
             warnings.showwarning = lambda message, *_, **__: print(f"collaparte: warning: {message}", file=sys.stderr)
-            with _telling(options):
+            with overheard_by(_teller(options)):
                 options.handler(options)
         sys.stdout.flush()
     except (InputError, PluginError) as error:
-        if os.environ.get("COLLAPARTE_TRACEBACK"):
+        if interruption.exit_code or os.environ.get("COLLAPARTE_TRACEBACK"):
             raise
         print(f"collaparte: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
-        return 130
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     return 0

@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from collaparte.api.plugin import Key
-from collaparte.config.settings import Preferences
-from collaparte.live.audio.driver import Audio, AudioSystem
+from collaparte.config.request import Audio, AudioSystem, Preferences, Request, request_from
 from collaparte.score.lead_sheet import Style
 
 
@@ -62,15 +61,9 @@ def add_playing_options(parser: ArgumentParser) -> None:
     )
 
 
-def preferences_of(options: Namespace) -> Preferences:
-    return Preferences(**{field.name: getattr(options, field.name, None) for field in fields(Preferences)})
-
-
-def shared_options(options: Namespace, *, playing: bool = False) -> dict[str, Any]:
-    names = ["chain", "solo", "tempo", "profile", "sections", "transpose", *["latency"] * playing]
-    return {"preferences": preferences_of(options)} | {
-        name: getattr(options, name) for name in names + [n for n in ("voice", "backing") if playing and n in options]
-    }
+def request_of(options: Namespace, **more: Any) -> Request:
+    preferences = Preferences(**{field.name: getattr(options, field.name, None) for field in fields(Preferences)})
+    return request_from(vars(options), preferences=preferences, **more)
 
 
 def add_audio_options(parser: ArgumentParser) -> None:

@@ -13,11 +13,11 @@ from typing import Any
 from collaparte.api.options import describe_options
 from collaparte.cli.arguments import add_command, add_form_options
 from collaparte.config.registry import KINDS, Registry
+from collaparte.config.scores import load_score
 from collaparte.engine.actions import check_commands
 from collaparte.errors import MusicWarning
-from collaparte.formats.files import check_output, read_text, replacing
+from collaparte.formats.files import check_output, replacing
 from collaparte.score.editing import plain_soloist
-from collaparte.score.loading import load_score
 from collaparte.score.model import Bar, Score
 
 _NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
@@ -56,16 +56,18 @@ def plugins(_: Namespace) -> None:
     for key, kind in KINDS.items():
         print(f"{kind.noun.capitalize()}s")
         for name, plugin in registry.plugins[key].items():
-            print(f"  {name}: {(introspection.getdoc(plugin) or '').partition(chr(10))[0]}")
+            print(f"  {name}: {_about(plugin)}")
             for relation in ("needs", "provides"):
                 if features := getattr(plugin, relation, ()):
                     print(f"      {relation} {', '.join(features)}")
             for option in describe_options(plugin.Options):
                 print(f"      {option.name} = {json.dumps(option.default)}  ({option.accepts})  {option.help}")
+    print("Score readers")
+    for name, reader in registry.readers.items():
+        print(f"  {name}: {_about(reader)}\n      reads {', '.join(reader.suffixes)}")
     print("Chains")
-    for name, path in registry.chains.items():
-        first_line = read_text(path).partition("\n")[0]
-        print(f"  {name}: {first_line.lstrip('# ') if first_line.startswith('#') else ''}")
+    for name in registry.chains:
+        print(f"  {name}: {registry.about_chain(name)}")
     for problem in registry.problems:
         print(f"collaparte: {problem}", file=sys.stderr)
 
@@ -78,6 +80,10 @@ def devices(_: Namespace) -> None:
 
     print(describe_devices().replace(". Audio", ".\nAudio"), describe_jack(), sep="\n")
     print(f"{describe_ports('input')}.\n{describe_ports('output')}.")
+
+
+def _about(plugin: type) -> str:
+    return (introspection.getdoc(plugin) or "").partition("\n")[0]
 
 
 def _summary(score: Score) -> list[str]:

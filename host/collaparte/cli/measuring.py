@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from collaparte.cli.arguments import add_audio_options, add_command, add_shared_options, audio_of, shared_options
+from collaparte.cli.arguments import add_audio_options, add_command, add_shared_options, audio_of, request_of
 from collaparte.config.piano_profile import Piano, load_piano, save_piano
 from collaparte.errors import InputError
 from collaparte.formats.files import check_output, check_picture, replacing
@@ -41,7 +41,7 @@ def evaluate(options: Namespace) -> None:
         check_picture(options.plot)
     for path in filter(None, (options.out, options.plot)):
         check_output(path, *options.files, *(case.annotations for case in cases))
-    results = [evaluation.evaluate(case, **shared_options(options, playing=True)) for case in cases]
+    results = [evaluation.evaluate(case, request_of(options)) for case in cases]
     rows = evaluation.table_of(results)
     width = max(len(row[0]) for row in rows)
     print("\n".join(row[0].ljust(width) + "".join(cell.rjust(11) for cell in row[1:]) for row in rows))

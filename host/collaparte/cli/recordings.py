@@ -5,13 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from collaparte.cli.arguments import (
-    add_command,
-    add_playing_options,
-    add_shared_options,
-    preferences_of,
-    shared_options,
-)
+from collaparte.cli.arguments import add_command, add_playing_options, add_shared_options, request_of
+from collaparte.config.request import files_of
 from collaparte.errors import InputError
 from collaparte.formats.files import check_output
 from collaparte.offline import runs
@@ -43,20 +38,21 @@ def add_commands(commands: Any) -> None:
 
 def follow(options: Namespace) -> None:
     """Follow a recording through its score, and write the position over time."""
-    check_output(options.out, options.score, options.input)
-    runs.write_trace(options.out, runs.follow(options.score, options.input, **shared_options(options)))
+    request = request_of(options, latency=None, voice=None, backing=None)
+    check_output(options.out, *files_of(request))
+    runs.write_trace(options.out, runs.follow_request(request))
 
 
 def accompany(options: Namespace) -> None:
     """Play the missing parts along with a recording, into a MIDI or audio file."""
-    runs.accompany(options.score, options.input, options.out, **shared_options(options, playing=True))
+    runs.accompany_request(request_of(options), options.out)
 
 
 def review(options: Namespace) -> None:
     """Mark the notes of a take that were left out, wrong, out of tune, rushed or late."""
-    from collaparte.offline.review.takes import review
+    from collaparte.offline.review.takes import review_request
 
-    result = review(options.score, options.take, options.out, **shared_options(options))
+    result = review_request(request_of(options, input=options.take, latency=None), options.out)
     counts = Counter(note.verdict for note in result.notes)
     print(", ".join(f"{count} {verdict}" for verdict, count in counts.most_common()))
     if result.worst_bars:
@@ -67,10 +63,8 @@ def rehearse(options: Namespace) -> None:
     """Learn a player's tempo habits and timbre from a few takes."""
     if options.profile:
         raise InputError("a profile is learnt from takes alone: give them all, and leave out --profile")
-    settings = {name: getattr(options, name) for name in ("chain", "solo", "tempo")}
-    for take in takes.rehearse(
-        options.score, options.takes, options.out, preferences=preferences_of(options), **settings
-    ):
+    request = request_of(options, latency=None, sections=None)
+    for take in takes.rehearse_request(request, options.takes, options.out):
         print(
             f"{take.path}: " + (f"{take.onsets} onsets followed" if take.used else "left out: it could not be followed")
         )

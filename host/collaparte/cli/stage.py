@@ -1,15 +1,11 @@
 """The commands that make sound."""
 
-import os
-import signal
 import sys
-import threading
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import soundfile
@@ -20,21 +16,17 @@ from collaparte.cli.arguments import (
     add_playing_options,
     add_shared_options,
     audio_of,
-    shared_options,
+    request_of,
 )
 from collaparte.config.chain import Chain, load_chain
+from collaparte.config.request import DEFAULT_PORT, Audio, Devices, Request
 from collaparte.engine.commands import MOST_COUNT_IN
-from collaparte.errors import InputError, PluginError
+from collaparte.errors import InputError
 from collaparte.formats.samples import Samples
-from collaparte.live.audio.driver import DEFAULT_PORT, Audio
 from collaparte.offline.performance import Performance
+from collaparte.score.actions import Word
 
-if TYPE_CHECKING:
-    from collaparte.live.host import Live
-
-_CLOSING_SECONDS = 15
 _CONSOLE_PORT = 9880
-_SAME_LATENCY = 0.002  # seconds
 
 
 def add_commands(commands: Any) -> None:
@@ -102,8 +94,8 @@ def _add_console_options(parser: ArgumentParser) -> None:
 
 def console(options: Namespace) -> None:
     """Choose a piece, play it and review it, all in the browser."""
-    from collaparte.console.home import serve
-    from collaparte.console.sitting import StandIns
+    from collaparte.console.home import StandIns
+    from collaparte.console.start import serve
 
     if options.input:
         Performance(options.input)  # a bad file is refused now, and not at the first take
@@ -138,102 +130,49 @@ def demo(options: Namespace) -> None:
 
 
 def _demo_live(options: Namespace, chain: Chain, microphone: Samples) -> None:
-    from collaparte.live.host import Live
+    from collaparte.cli.session import Remotes, Session
     from collaparte.offline.demo import SAMPLE_RATE
 
-    with TemporaryDirectory() as folder:
-        soundfile.write(take := Path(folder) / "soloist.wav", microphone, SAMPLE_RATE)
-        settings: dict[str, Any] = {"chain": chain, "input": take, "stay": True}
-        try:
-            live = Live(audio=Audio(system="none" if options.no_play else "auto"), **settings)
-        except InputError as error:
-            print(f"There will be no sound: {error}")
-            live = Live(audio=Audio(system="none"), **settings)
-    _perform(live, None, options, attached=False)
+    with Session(Remotes(None, options.console, options.console_host)) as session:
+        with TemporaryDirectory() as folder:
+            soundfile.write(take := Path(folder) / "soloist.wav", microphone, SAMPLE_RATE)
+            silent = Request(chain=chain, input=take, stay=True, devices=Devices(audio=Audio(system="none")))
+            try:
+                session.rig.prepare(silent if options.no_play else replace(silent, devices=Devices()))
+            except InputError as error:
+                print(f"There will be no sound: {error}")
+                session.rig.prepare(silent)
+        session.perform()
 
 
 def run(options: Namespace) -> None:
     """Accompany live."""
-    from collaparte.live.host import Live
+    from collaparte.cli.session import Remotes, Session
 
+    request = _live_request(options)
+    with Session(Remotes(options.osc, options.console, options.console_host), attached=options.attached) as session:
+        session.rig.prepare(request)
+        if session.rig.chain.input == "midi" and not (options.midi_in or options.input or options.osc):
+            raise InputError("this chain follows MIDI: give --midi-in PORT, --input FILE or --osc")
+        session.perform()
+
+
+def _live_request(options: Namespace) -> Request:
     if options.config and options.chain:
         raise InputError("give either CONFIG.toml or --chain, not both")
-    settings = shared_options(options, playing=True) | {"chain": options.config or options.chain}
-    settings |= {name: getattr(options, name) for name in ("input", "midi_in", "midi_out", "synth", "piano", "record")}
-    port = (options.osc or "").rpartition(":")[2]
-    audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
-    stay = options.stay or bool(options.osc) or options.console is not None
-    # A person has a key or a button to start with. A program, a patch or a pipe expects the introduction at once.
-    attended = options.console is not None or (sys.stdin is not None and sys.stdin.isatty() and not options.attached)
-    settings |= {
-        "midi_clock": options.midi_clock,
-        "record_alone": options.record_alone,
-        "sound_check": not options.no_sound_check,
-        "await_start": options.await_start or (attended and not options.input),
-    }
     if options.count_in is not None and not 0 <= options.count_in <= MOST_COUNT_IN:
         raise InputError(f"--count-in: expected from 0 to {MOST_COUNT_IN} bars, not {options.count_in}")
-    live = Live(options.score, audio=audio, stay=stay, **settings)
-    if options.count_in:
-        live.command("countin", options.count_in)
-        if not settings["await_start"]:
-            live.command("start")
-    if live.chain.input == "midi" and not (options.midi_in or options.input or options.osc):
-        live.close()
-        raise InputError("this chain follows MIDI: give --midi-in PORT, --input FILE or --osc")
-    _perform(live, options.osc, options, attached=options.attached)
-
-
-def _introduce(live: "Live") -> None:
-    """Programs wait for the word "Listening", so it comes only when the sound check is over."""
-    if checked := live.status.checking:
-        print("Sound check: please keep quiet for three seconds.", flush=True)
-        while live.status.checking and not live.wait(0.05):
-            pass
-    status, parts = live.status, dict.fromkeys(live.setup.score.parts[number - 1].name for number in live.setup.solo)
-    if status.round_trip is not None:
-        print(f"The microphone hears the loudspeakers. Round trip: {1000 * status.round_trip:.0f} ms, measured.")
-    elif checked:
-        print("The microphone does not hear the output, as with headphones.")
-    if status.latency and abs(status.latency - (status.round_trip or 0)) > _SAME_LATENCY:
-        source = "as the devices report" if live.setup.measures_latency else "as set"
-        print(f"Allowing for {1000 * status.latency:.0f} ms of latency, {source}.")
-    listening = f"Listening for {', '.join(parts)}, with '{status.follower}'."
-    print(f"{live.setup.score.title}. {live.driver.description}. {listening}", flush=True)
-
-
-def _perform(live: "Live", osc_address: str | None, options: Namespace, *, attached: bool) -> None:
-    from collaparte.console.link import ConsoleLink
-    from collaparte.live.osc.server import OscServer
-    from collaparte.live.terminal import Terminal
-
-    # On closing, the notes are released and the take is written first, but then a broken device may never close.
-    watchdog = threading.Timer(_CLOSING_SECONDS, os._exit, [1])
-    watchdog.daemon = True
-    with ExitStack() as stack:
-        stack.callback(watchdog.cancel)
-        stack.callback(live.close)
-        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-            if number := getattr(signal, name, None):
-                stack.callback(signal.signal, number, signal.signal(number, lambda *_: live.quit()))
-        if options.console_host and options.console is None:
-            raise InputError("--console-host needs --console")
-        osc = OscServer(live, osc_address or "0") if osc_address or options.console is not None else None
-        if osc:
-            stack.callback(osc.close)
-        if osc and osc_address:
-            print(f"OSC at {osc.address[0]}:{osc.address[1]}")
-        if osc and options.console is not None:
-            console = ConsoleLink(live, osc.address, options.console_host, options.console)
-            stack.callback(console.close)
-            print(f"Console at {console.url}")
-        stack.enter_context(live)
-        _introduce(live)
-        tell = osc.tell if osc else lambda _: None
-        try:
-            Terminal(live, attached=attached).run(tell)
-        except (InputError, PluginError) as error:
-            tell(str(error))
-            raise
-        finally:
-            watchdog.start()
+    port = (options.osc or "").rpartition(":")[2]
+    audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
+    # A person has a key or a button to start with. A program, a patch or a pipe expects the introduction at once.
+    attended = options.console is not None or (sys.stdin is not None and sys.stdin.isatty() and not options.attached)
+    await_start = options.await_start or (attended and not options.input)
+    counting: list[tuple[Word, ...]] = [("countin", options.count_in), *[("start",)] * (not await_start)]
+    return request_of(
+        options,
+        chain=options.config or options.chain,
+        devices=Devices.among(vars(options) | {"audio": audio, "sound_check": not options.no_sound_check}),
+        stay=options.stay or bool(options.osc) or options.console is not None,
+        await_start=await_start,
+        commands=tuple(counting) if options.count_in else (),
+    )

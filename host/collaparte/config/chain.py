@@ -1,6 +1,6 @@
 """Chains: which plugins run, with which options. A wrong one is refused before any sound."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -42,10 +42,15 @@ class Chain:
     piece: Mapping[str, Any] = field(default_factory=dict)  # the file's score, solo, tempo and so on
     source: str | None = None  # its name or its file's full path
     effects: tuple[Stage[Effect], ...] = ()
+    registry: Registry | None = field(default=None, compare=False, repr=False)  # with the plugins that its file brings
 
     @property
     def input(self) -> InputKind:
         return self.follower.plugin.input
+
+    @property
+    def stages(self) -> tuple[Stage[Plugin], ...]:
+        return (*self.features, self.follower, self.timing, *self.renderers, *self.cues, *self.effects)
 
 
 def load_chain(
@@ -66,36 +71,51 @@ def load_chain(
         chain = _build(_complete(table, folder, input, registry, depth=0), registry)
     except InputError as error:
         raise InputError(f"{label or 'the chain'}: {error}") from None
-    return replace(
-        chain,
-        source=label
-        if label is None or spelt_as_in(registry.chains, label) in registry.chains
-        else str(Path(label).resolve()),
-    )
-
-
-def with_renderer_for(chain: Chain, recording: str) -> Chain:
-    """If no renderer plays this kind of recording, the first installed one that does replaces those of audio."""
-    if any(stage.plugin.plays == recording for stage in chain.renderers):
-        return chain
-    installed: list[Any] = list(Registry().plugins["renderers"].values())
-    return with_sound(chain, next(plugin.name for plugin in installed if plugin.plays == recording))
+    is_named = label is None or spelt_as_in(registry.chains, label) in registry.chains
+    return replace(chain, source=label if is_named else str(Path(str(label)).resolve()), registry=registry)
 
 
 def with_sound(chain: Chain, name: str | None) -> Chain:
     """With this renderer in place of the chain's own of audio, unless it is one of them."""
     if name is None or any(stage.plugin.name == name for stage in chain.renderers):
         return chain
-    plugin: Any = Registry().find("renderers", name)
+    plugin: Any = _registry_of(chain).find("renderers", name)
     silent = (stage for stage in chain.renderers if stage.plugin.output != "audio")
     return replace(chain, renderers=(*silent, Stage(plugin, plugin.Options())))
 
 
-def with_renderer(chain: Chain, name: str) -> Chain:
-    plugin: Any = Registry().find("renderers", name)
-    if any(stage.plugin is plugin for stage in chain.renderers):
+def with_renderer_for(chain: Chain, recording: str) -> Chain:
+    """If no renderer plays this kind of recording, the first installed one that does replaces those of audio."""
+    if any(stage.plugin.plays == recording for stage in chain.renderers):
         return chain
+    return with_sound(chain, next(p.name for p in _installed(chain, "renderers") if p.plays == recording))
+
+
+def with_clock(chain: Chain) -> Chain:
+    if any(stage.plugin.sends_clock for stage in chain.renderers):
+        return chain
+    plugin = next(plugin for plugin in _installed(chain, "renderers") if plugin.sends_clock)
     return replace(chain, renderers=(*chain.renderers, Stage(plugin, plugin.Options())))
+
+
+def with_features(chain: Chain, features: Iterable[str]) -> Chain:
+    """With the first installed extractor of each feature that it lacks, and of what those need."""
+    for feature in features:
+        if not any(feature in stage.plugin.provides for stage in chain.features):
+            maker = next((p for p in _installed(chain, "features") if feature in p.provides), None)
+            if maker is None:
+                raise InputError(f"no installed plugin provides the feature '{feature}'")
+            chain = with_features(chain, maker.needs)
+            chain = replace(chain, features=(*chain.features, Stage(maker, maker.Options())))
+    return chain
+
+
+def _registry_of(chain: Chain) -> Registry:
+    return chain.registry or Registry()
+
+
+def _installed(chain: Chain, key: str) -> list[Any]:
+    return list(_registry_of(chain).plugins[key].values())
 
 
 def _locate(name: str, folder: Path, registry: Registry) -> Path:

@@ -12,15 +12,16 @@ from collaparte.score.model import Score
 
 
 def coupling_of(chain: Chain, score: Score) -> Coupling:
-    options = chain.timing.options
-    return Coupling(score, getattr(options, "coupling", -1.0), getattr(options, "coupling_by_bar", {}))
+    options, (everywhere, by_bar) = chain.timing.options, chain.timing.plugin.coupling_options
+    return Coupling(score, getattr(options, everywhere, -1.0), getattr(options, by_bar, {}))
 
 
 def save_coupling(path: Path, chain: Chain, coupling: Coupling) -> None:
-    if not hasattr(chain.timing.options, "coupling_by_bar"):
+    names = chain.timing.plugin.coupling_options
+    if not all(hasattr(chain.timing.options, name) for name in names):
         raise InputError(f"the timing model '{chain.timing.plugin.name}' has no coupling")
     everywhere = -1.0 if coupling.everywhere is None else coupling.everywhere
-    _save_timing_options(path, chain, {"coupling": everywhere, "coupling_by_bar": coupling.by_bar})
+    _save_timing_options(path, chain, dict(zip(names, (everywhere, coupling.by_bar), strict=True)))
 
 
 def _save_timing_options(path: Path, chain: Chain, options: Mapping[str, Any]) -> None:

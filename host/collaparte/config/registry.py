@@ -15,10 +15,11 @@ import pluggy
 from collaparte.api import hooks
 from collaparte.api.analyser import Analyser
 from collaparte.api.effect import Effect
-from collaparte.api.options import describe_options
+from collaparte.api.options import NoOptions, describe_options
 from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Plugin, Renderer, TimingModel
 from collaparte.errors import InputError, describe, suggest
-from collaparte.formats.files import read_bytes
+from collaparte.formats.files import read_bytes, read_text
+from collaparte.score.loading import MidiReader, MusicXmlReader, ScoreReader
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,23 @@ CHAIN_KINDS = {
     "effects": Kind("effect", "register_effects", Effect),
 }
 KINDS = CHAIN_KINDS | {"analysers": Kind("analyser", "register_analysers", Analyser)}
+_READERS = Kind("score reader", "register_readers", ScoreReader)
+_MUST_SET = {"name", "provides", "output", "finds", "suffixes"}  # wherever the base class declares them
+
+
+class _Host:
+    """Our readers are in the host, so that a score loads without importing any plugin package."""
+
+    @hooks.hookimpl
+    def register_readers(self, register: Callable[[type[ScoreReader]], None]) -> None:
+        register(MidiReader)
+        register(MusicXmlReader)
+
+
+def own_readers() -> list[type[ScoreReader]]:
+    readers: list[type[ScoreReader]] = []
+    _Host().register_readers(readers.append)
+    return readers
 
 
 class Registry:
@@ -45,9 +63,11 @@ class Registry:
 
     def __init__(self) -> None:
         self.plugins: dict[str, dict[str, type[Plugin]]] = {key: {} for key in KINDS}
+        self.readers: dict[str, type[ScoreReader]] = {}
         self.chains: dict[str, Path] = {}
         self.problems: list[str] = []
         self._files: set[Path] = set()
+        self.add(_Host())
         # Ours come first, so that installing a package never changes what an existing chain means.
         for point in sorted(entry_points(group="collaparte"), key=lambda p: (p.name != "builtin", p.name)):
             try:
@@ -69,7 +89,8 @@ class Registry:
             register: Callable[[Any], None] = partial(_register, kind, plugins[key])
             getattr(manager.hook, kind.hook)(register=register)
         manager.hook.register_chains(register=lambda path: chains.setdefault(Path(path).stem, Path(path)))
-        self.plugins, self.chains = plugins, chains
+        manager.hook.register_readers(register=partial(_register, _READERS, readers := dict(self.readers)))
+        self.plugins, self.readers, self.chains = plugins, readers, chains
 
     def add_file(self, path: Path) -> None:
         """Run a Python file, once, and register its hooks. Raises `InputError`."""
@@ -85,6 +106,11 @@ class Registry:
             raise InputError(f"plugins: {path} was not loaded: {describe(error)}") from error
         self._files.add(path.resolve())
 
+    def about_chain(self, name: str) -> str:
+        """Its first line, if that is a comment."""
+        first_line = read_text(self.chains[name]).partition("\n")[0]
+        return first_line.lstrip("# ") if first_line.startswith("#") else ""
+
     def find(self, key: str, name: str) -> type[Plugin]:
         if (name := spelt_as_in(self.plugins[key], name)) not in self.plugins[key]:
             hint = " ".join([suggest(name, self.plugins[key]), *(f"Note that {p}." for p in self.problems)])
@@ -97,14 +123,16 @@ def spelt_as_in(names: Collection[str], name: str) -> str:
     return name if name in names else next((known for known in names if known.casefold() == name.casefold()), name)
 
 
-def _register(kind: Kind, named: dict[str, type[Plugin]], plugin: Any) -> None:
+def _register(kind: Kind, named: dict[str, Any], plugin: Any) -> None:
     if kind.base not in getattr(plugin, "__mro__", ()):
         raise TypeError(f"{plugin!r} is not a subclass of {kind.base.__name__}")
     if plugin.__abstractmethods__:
         raise TypeError(f"{plugin.__name__} must define {', '.join(sorted(plugin.__abstractmethods__))}")
-    for attribute in {"name", "provides", "output", "finds"} & {*inspect.get_annotations(kind.base), "name"}:
+    for attribute in _MUST_SET & {*inspect.get_annotations(kind.base), "name"}:
         if not hasattr(plugin, attribute):
             raise TypeError(f"{plugin.__name__} must set `{attribute}`")
-    list(describe_options(plugin.Options))  # a wrong declaration fails here, not in a user's chain
+    list(
+        describe_options(getattr(plugin, "Options", NoOptions))
+    )  # a wrong declaration fails here, not in a user's chain
     if named.setdefault(plugin.name, plugin) is not plugin:
         raise TypeError(f"the name '{plugin.name}' is taken by another {kind.noun}")

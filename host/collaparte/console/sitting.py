@@ -1,147 +1,124 @@
-"""One take in the console: a `collaparte run` of its own, so that the page's work never delays the sound."""
+"""One take in the console, from Play until it is in the library."""
 
-import os
-import re
-import subprocess
-import sys
 import threading
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal
 
-from collaparte.config.chain import load_chain
-from collaparte.config.settings import make_setup
-from collaparte.console.choices import save_choices
-from collaparte.console.library import Entry
-from collaparte.console.remote import Remote
-from collaparte.console.studies import profile_of
-from collaparte.console.wording import for_a_musician
-from collaparte.errors import InputError
-from collaparte.formats.midi.files import is_midi_file
+from collaparte import events
+from collaparte.console import wording
+from collaparte.console.audio_link import AudioLink
+from collaparte.console.library.choices import Choices
+from collaparte.console.library.pieces import Entry
+from collaparte.console.library.studies import profile_of
+from collaparte.console.library.takes import GrowingTake
+from collaparte.console.messages import Finish, Play
+from collaparte.console.stand import Stand
+from collaparte.errors import InputError, PluginError
 from collaparte.score.engraving.pages import Piece
 
-_PATIENCE = 20  # seconds for it to stop
-_LEAST_KEPT = 500_000  # bytes, about 20 seconds, of a take in which the piece was never found
-_FINDINGS = ("The microphone", "Allowing for", "The sound is from")
-_PROGRESS = ("Compiling", "Sound check")
-
-
-class StandIns(NamedTuple):
-    """What the command line puts in place of the page's devices."""
-
-    audio: str = "auto"
-    input: Path | None = None
+_PATIENCE = 5.0  # seconds for the audio process to end a take, after which it is killed
+_LEAST_KEPT = 20.0  # seconds, of a take that is finished before the piece was ever found
 
 
 class Sitting:
-    def __init__(self, key: str, entry: Entry, stand_ins: StandIns, studying: threading.Lock) -> None:
-        self._key, self._entry, self._choices, self._stand_ins = key, entry, entry.choices, stand_ins
-        setup = make_setup(
-            entry.score, load_chain(None), channels=1, sample_rate=1, playing=True, **self._choices.reading
-        )
-        self.piece = Piece(setup.score, setup.solo)
-        self.remote: Remote | None = None
-        self._is_keyboard = (
-            is_midi_file(stand_ins.input) if stand_ins.input else self._choices.input.startswith("midi:")
-        )
-        self._take = entry.new_take(".mid" if self._is_keyboard else ".flac")
-        self._stage, self._progress = "loading", "Reading the score"
+    def __init__(self, entry: Entry, choices: Choices, piece: Piece, audio: AudioLink) -> None:
+        self.entry, self.choices, self._audio = entry, choices, audio
+        self.stand = Stand(piece, audio.send)
+        self.stage: Literal["loading", "ready", "ended"] = "loading"
+        self._progress = "Reading the score"
+        self._share: float | None = None  # of the loading that is done, if that is known
         self._findings: deque[str] = deque(maxlen=8)
-        self._process: subprocess.Popen[str] | None = None
-        self._starting, self._is_finished = threading.Lock(), False
-        self._thread = threading.Thread(target=self._run, args=[studying], daemon=True)
-        self._thread.start()
+        self._take: GrowingTake | None = None
+        self._kept: str | None = None
+        self._is_sent = self._is_finished = self._is_worth_keeping = False
+        self._sending, self._ended, self._settled = threading.Lock(), threading.Event(), threading.Event()
+
+    def begin(self, order: Play, suffix: str, *, has_room: bool) -> None:
+        """`suffix` is that of the recording."""
+        threading.Thread(target=self._begin, args=[order, suffix, has_room], daemon=True).start()
 
     def describe(self) -> dict[str, Any]:
-        """The stage is "loading", "ready" or "ended"."""
-        return {"key": self._key, "stage": self._stage, "progress": self._progress, "findings": list(self._findings)}
+        stage, progress = self.stage, self._progress
+        if stage == "ready" and not self._audio.answers:
+            stage, progress = "ended", "The accompanist is not answering."
+        findings = list(self._findings)
+        return {"key": self.entry.key, "stage": stage, "progress": progress, "share": self._share, "findings": findings}
 
-    def finish(self) -> str | None:
-        """Stop, and return the key of the take if one was kept."""
-        with self._starting:
-            self._is_finished = True
-        if process := self._process:
-            assert process.stdin
-            with suppress(OSError):
-                process.stdin.close()
-            if self._stage == "loading":
-                process.terminate()
-            self._thread.join(_PATIENCE)
-            process.kill()
-        return self._take.stem if self._take.exists() else None
+    def finish(self, *, interrupted: bool = False) -> str | None:
+        """Stop, and return the key of the take if one was kept. One that is `interrupted` is kept, however short."""
+        with self._sending:
+            self._is_finished, self._is_worth_keeping = True, self._is_worth_keeping or interrupted
+            if not self._is_sent:
+                return None
+        if not self._ended.is_set():
+            self._audio.send(Finish())
+        if self.stage != "loading":  # otherwise there is no take to wait for, and the process may be compiling
+            if not self._ended.wait(_PATIENCE * self._audio.answers):
+                self._audio.close(patience=0)
+            self._settled.wait()
+        return self._kept
 
-    def _run(self, studying: threading.Lock) -> None:
-        arguments = self._arguments()
-        if self._choices.learn:
-            self._progress = "Learning from your takes"
-            try:
-                with studying:
-                    profile = profile_of(self._entry, self._choices)
-            except InputError as error:
-                self._findings.append(for_a_musician(str(error)))
-            else:
-                arguments += [f"--profile={profile}"] * bool(profile)
-                self._findings.extend(["It has learnt from your earlier takes."] * bool(profile))
-        with self._starting:
+    def _begin(self, order: Play, suffix: str, has_room: bool) -> None:
+        request = replace(order.request, profile=self._learn()) if self.choices.learn else order.request
+        with self._sending:
             if self._is_finished:
                 return
-            self._progress = "Opening the sound"
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-u", "-m", "collaparte", "run", *arguments],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                encoding="utf-8",
-                errors="replace",
-                env=os.environ | {"PYTHONIOENCODING": "utf-8"},
-            )
-        with self._process as process:
-            assert process.stdout
-            for line in process.stdout:
-                self._read(line.strip())
-        self._keep()
-        if self._stage != "ended":
-            self._stage, self._progress = "ended", "The accompanist has stopped."
+            self._progress, self._is_sent = "Opening the sound", True
+            try:
+                self._take = GrowingTake(self.entry.folder / "takes", suffix, self.choices) if has_room else None
+            except OSError as error:
+                self._hear(events.NotRecording.because(error))
+            if not has_room:
+                self._hear(events.NotRecording("library full"))
+            request = replace(request, record=self._take.path if self._take else None)
+            self._audio.play(order._replace(request=request), self._hear)
 
-    def _arguments(self) -> list[str]:
-        choices, stand_ins = self._choices, self._stand_ins
-        values = {
-            "score": self._entry.score,
-            "solo": choices.solo,
-            "movement": choices.movement,
-            "sound": choices.sound,
-        }
-        values |= {"record": self._take, "osc": "0", "audio": stand_ins.audio, "input": stand_ins.input}
-        for direction, chosen in (("in", "" if stand_ins.input else choices.input), ("out", choices.output)):
-            kind, _, name = chosen.partition(":")
-            values[f"midi-{direction}" if kind == "midi" else f"{direction}put-device"] = name
-        values["chain"] = "midi" if self._is_keyboard else ""
-        switches = ["--attached", "--record-alone", *["--await-start"] * (not stand_ins.input)]
-        return switches + [f"--{name}={value}" for name, value in values.items() if value]
+    def _learn(self) -> Path | None:
+        self._progress = "Learning from your takes"
+        try:
+            if profile := profile_of(self.entry, self.choices):
+                self._findings.append("It has learnt from your earlier takes.")
+            return profile
+        except (InputError, PluginError, OSError) as error:
+            self._findings.append(wording.of_error(error))
+            return None
 
-    def _read(self, line: str) -> None:
-        if not self.remote and (address := re.fullmatch(r"OSC at (\S+):(\d+)", line)):
-            self.remote = Remote((address[1], int(address[2])))
-        elif line.startswith(_PROGRESS):
-            self._progress = line
-        elif line.startswith((*_FINDINGS, "collaparte: warning: ")):
-            self._findings.append(for_a_musician(line))
-        elif line.startswith("collaparte: "):
-            self._stage, self._progress = "ended", for_a_musician(line)
-        elif self.remote and self._stage == "loading" and "Listening for" in line:
-            for name, value in self._choices.dials.items():
-                self.remote.send(name, value)
-            self._stage, self._progress = "ready", "Ready"
+    def _hear(self, event: events.Event) -> None:
+        self.stand.hear(event)
+        match event:
+            case events.Compiling(done, total):
+                self._progress, self._share = wording.sentence(event), total and done / total
+            case events.Checking():
+                self._progress, self._share = wording.sentence(event), None
+            case events.Remark():
+                self._findings.append(wording.sentence(event))
+            case events.Ready():
+                self._findings += wording.findings(event)
+                self.stage, self._progress, self._share = "ready", "Ready", None
+            case events.Position(beat=float()) | events.DeviceLost() | events.NotRecording():
+                self._is_worth_keeping = True
+            case events.Controls(dials=dials) if dials != self.choices.dials:
+                self._remember(dict(dials))
+            case events.Ended(problem):
+                self._end(problem)
 
-    def _keep(self) -> None:
-        if not (remote := self.remote):
-            return
-        remote.close()
-        with suppress(InputError, OSError):
-            if self._stage != "loading":
-                self._entry.choose({"dials": self._choices.dials | remote.dials})
-            if remote.has_heard_music or self._take.stat().st_size > _LEAST_KEPT:
-                save_choices(self._take.with_suffix(".json"), self._choices.changed({"dials": remote.dials}))
-            else:
-                self._take.unlink()
+    def _remember(self, dials: dict[str, Any]) -> None:
+        turned = {name: value for name, value in dials.items() if self.choices.dials.get(name) != value}
+        self.choices = replace(self.choices, dials=dials)
+        if self._take:
+            self._take.note(self.choices)
+        with suppress(InputError):
+            self.entry.turn(turned)
+
+    def _end(self, problem: str | None) -> None:
+        self._ended.set()
+        is_kept = self._is_worth_keeping or (problem and self.stage == "ready")
+        self.stage, self._progress = "ended", wording.of_problem(problem or "the accompanist has stopped.")
+        try:
+            self._kept = self._take.end(least_seconds=0 if is_kept else _LEAST_KEPT) if self._take else None
+            self._progress += " Your take is kept." * bool(self._kept)
+        finally:
+            self._settled.set()

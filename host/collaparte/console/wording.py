@@ -1,24 +1,41 @@
-"""The host's messages, for someone who sees a page and no command line."""
+"""Events and errors as sentences, for someone who sees a page and no command line."""
 
+import os
 import re
 
-_REWORDINGS = (
-    (r"^collaparte: (warning: )?", ""),
-    (r"(?:[A-Za-z]:)?[\\/][^:]*[\\/]pieces[\\/][\w.-]+[\\/](?:\w+[\\/])?", ""),  # where the library keeps a file
-    (r"Is --solo right\?", "Is the right part chosen?"),
-    (r"--solo (\S+):top", r"the top line of part \1"),
-    (r"--solo (\S+)", r"part \1"),
-    (r"--transpose (\S+)", r"transposing by \1"),
-    (r" with --input-device", ""),
-    (r"the plugin '.*' overran its block; audio may have dropped out", "the computer fell behind for a moment"),
-    (r"now following with '.*', which suits the playing better", "listening in a way that suits you better"),
-    (r" (Audio|MIDI) (in|out)puts: .*", ""),
-    (r"(?<=\.) [^.]*--\w[^.]*\.?", ""),  # any other advice about a flag
-)
+from collaparte import events, wording
+from collaparte.console.library.pieces import home_folder
+from collaparte.errors import InputError
+
+findings = wording.findings
 
 
-def for_a_musician(message: str) -> str:
-    for pattern, words in _REWORDINGS:
-        message = re.sub(pattern, words, message.strip())
-    starts_with_a_file = "." in message.partition(" ")[0]
-    return message if starts_with_a_file else message[:1].upper() + message[1:]
+def sentence(event: events.Event) -> str:
+    match event:
+        case events.Overrun():
+            text = "the computer fell behind for a moment"
+        case events.FollowerChanged():
+            text = "listening in a way that suits you better"
+        case events.BadMicrophone("silent"):
+            text = wording.silent_microphone("Unmute or connect it, or choose another.")
+        case events.Misfit(_, fits, semitones):
+            cures = ["ticking that part"] * bool(fits)
+            cures += [f"setting the Key to {semitones:+d}"] * (0 < abs(semitones) <= 12)
+            text = wording.misfit(event, " and ".join(cures))
+        case events.Refused(problem):
+            text = problem
+        case _:
+            text = wording.sentence(event) or ""
+    return of_problem(text)
+
+
+def of_error(error: Exception) -> str:
+    return of_problem(error.problem if isinstance(error, InputError) else str(error))
+
+
+def of_problem(text: str) -> str:
+    """A file in the library is called by its name alone."""
+    apart = re.escape(os.sep)
+    text = re.sub(rf"{re.escape(str(home_folder()))}{apart}pieces{apart}[\w.-]+{apart}(\w+{apart})*", "", text)
+    starts_with_a_file = "." in text.partition(" ")[0]
+    return text if starts_with_a_file else text[:1].upper() + text[1:]

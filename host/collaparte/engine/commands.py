@@ -11,6 +11,7 @@ from collaparte.score.model import Score
 
 MOST_TRANSPOSITION = 12  # semitones
 MOST_COUNT_IN = 8  # bars
+DIALS = ("tempo", "transpose", "countin", "volume", "guide", "coupling", "wait")  # commands that set one value
 
 
 @dataclass(frozen=True)

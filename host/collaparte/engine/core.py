@@ -2,13 +2,13 @@
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from collaparte.api.coupling import Coupling
-from collaparte.api.kernels.together import compiling_together
 from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage
@@ -16,11 +16,14 @@ from collaparte.engine.actions import Actions, Sent
 from collaparte.engine.commands import Command, parse_command
 from collaparte.engine.effects import Rack
 from collaparte.engine.transport import State, Transport
-from collaparte.errors import InputError, PluginError, describe
+from collaparte.errors import InputError, blame
 from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
 from collaparte.formats.midi.events import MidiEvent, Sounding
 from collaparte.formats.samples import Samples
 from collaparte.score.actions import Word
+
+if TYPE_CHECKING:
+    from collaparte.engine.echo.canceller import EchoCanceller
 
 _P = TypeVar("_P", bound=Plugin)
 _NO_SAMPLES = np.zeros((0, HOP), np.float32)
@@ -54,16 +57,30 @@ class Engine:
 
     def __init__(self, setup: Setup, chain: Chain, *, outputs: Collection[InputKind] = ("midi", "audio")) -> None:
         _check(setup, chain)
-        with compiling_together(lambda: Engine.__new__(Engine)._assemble(setup, _built_in(chain), outputs)):
-            self._assemble(setup, chain, outputs)
+        from collaparte.engine.compiling import compiling_together  # numba is slow to import
+
+        self._plugins: list[Plugin] = []
+        self._rack: Rack | None = None
+        self._is_closed = False
+        try:
+            with compiling_together(Engine, setup, chain, outputs):
+                self._assemble(setup, chain, outputs)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def _assemble(self, setup: Setup, chain: Chain, outputs: Collection[InputKind]) -> None:
-        from collaparte.api.hops import Resampler, tick_end  # numba is slow to import
+        from collaparte.api.hops import Resampler, tick_end
 
         self.setup = self._given = setup
         self._tick_end = tick_end
         self._resampler = Resampler(setup.sample_rate, setup.channels)
-        self._plugins: list[Plugin] = []
         self._features = [self._build(stage) for stage in chain.features]
         self._follower = self._build(chain.follower)
         self._timing = self._build(chain.timing) if outputs else None
@@ -73,11 +90,11 @@ class Engine:
         self._rack = Rack(setup, effects) if effects else None
         self._actions = Actions(setup.score)
         self._has_audio = bool(effects) or any(renderer.output == "audio" for renderer in self._renderers)
-        self._echo = None
+        self._echo: EchoCanceller | None = None
         if setup.loudspeakers and self._has_audio and setup.channels:
-            from collaparte.engine.echo.canceller import EchoCanceller
+            from collaparte.engine.echo import canceller
 
-            self._echo = EchoCanceller(setup)
+            self._echo = canceller.EchoCanceller(setup)
         self._measures_latency = not setup.latency if setup.measures_latency is None else setup.measures_latency
         self._transport = Transport(setup, self._follower, self._timing, self._plugins)
         self.events = self._transport.events  # the beats at which the soloists have notes
@@ -110,7 +127,7 @@ class Engine:
             try:
                 plugin.reset()
             except Exception as error:
-                raise _blame(plugin.name, error) from error
+                raise blame(plugin.name, error) from error
         self._actions.reset()
         if self._rack:
             self._rack.reset()
@@ -143,6 +160,21 @@ class Engine:
         return self._echo.round_trip if self._echo else None
 
     @property
+    def acoustics(self) -> Any:
+        """What has been learnt of the room, or None. A new engine that is given it needs no sound check."""
+        return self._echo.rooms if self._echo and not self._echo.checking else None
+
+    @acoustics.setter
+    def acoustics(self, learnt: Any) -> None:
+        if self._echo and learnt is not None:
+            self._echo.move_into(learnt)
+            self._keep_latency_up_to_date()
+
+    @property
+    def hears_voices(self) -> bool:
+        return self._follower.hears_voices
+
+    @property
     def following(self) -> str:
         """The name of the follower at work."""
         return self._follower.chosen
@@ -167,7 +199,7 @@ class Engine:
         try:
             self._consume(block, list(midi)[::-1], result)
         except Exception as error:
-            raise _blame(self._running.name, error) from error
+            raise blame(self._running.name, error) from error
         return result
 
     def command(self, name: str, *arguments: Word) -> None:
@@ -178,16 +210,24 @@ class Engine:
         self._commands.append(command)
 
     def restore(self, coupling: Coupling) -> None:
-        """Take over the coupling from an earlier engine."""
+        """Set the coupling, everywhere and bar by bar."""
         labels = tuple(dict.fromkeys(bar.label for bar in self.setup.score.bars))
         self._commands += [Command("coupling", (coupling.everywhere, ())), Command("coupling", (None, labels))]
         self._commands += [Command("coupling", (value, (bar,))) for bar, value in coupling.by_bar.items()]
 
+    def take_over(self, earlier: "Engine") -> None:
+        """Wait where an engine for the same piece had got to, with all that the operator had set and asked of it."""
+        self._transport.take_over(earlier._transport)
+        self._commands += earlier._commands
+
     def close(self) -> None:
-        if self._rack:
-            self._rack.close()
-        for plugin in self._plugins:
-            plugin.close()
+        """Every plugin is closed once, even if another fails to."""
+        plugins, self._is_closed, self.on_tick = [] if self._is_closed else self._plugins, True, None
+        with ExitStack() as closing:
+            for plugin in reversed(plugins):
+                closing.callback(plugin.close)
+            if self._rack:
+                self._rack.close()
 
     def release(self) -> list[MidiEvent]:
         """The messages that silence the instrument: a note-off for each sounding note, and pedal up."""
@@ -199,7 +239,7 @@ class Engine:
         except InputError:
             raise
         except Exception as error:
-            raise _blame(stage.plugin.name, error) from error
+            raise blame(stage.plugin.name, error) from error
         self._plugins.append(plugin)
         return plugin
 
@@ -329,18 +369,6 @@ class Engine:
             elif command := action.as_command(self.setup.score):
                 self._commands.append(command)
         return sent
-
-
-def _built_in(chain: Chain) -> Chain:
-    """The chain for a rehearsal of the kernels. Others' plugins, and those that open something, are built only once."""
-    stages: list[Stage[Any]] = [*chain.features, chain.follower, chain.timing, *chain.renderers]
-    if not all(stage.plugin.__module__.startswith("collaparte_plugins.") for stage in stages):
-        raise PluginError("this chain is not rehearsed")
-    return replace(chain, cues=(), effects=())
-
-
-def _blame(name: str, error: Exception) -> PluginError:
-    return PluginError(f"the plugin '{name}' failed: {describe(error)}")
 
 
 def _check(setup: Setup, chain: Chain) -> None:

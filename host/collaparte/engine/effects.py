@@ -10,7 +10,7 @@ from collaparte.api.plugin import Setup
 from collaparte.api.signals import TICK, TICKS_PER_SECOND, Playhead
 from collaparte.engine.actions import Sent
 from collaparte.engine.pyo_server import PyoServer, import_pyo
-from collaparte.errors import PluginError, describe
+from collaparte.errors import blame
 from collaparte.formats.samples import Samples
 
 _ACTION_GLIDE = 0.02  # seconds
@@ -50,7 +50,7 @@ class Rack:
             try:
                 self._outputs.append(pyo.Mix(effect.build(self._graph), voices=2).out())
             except Exception as error:
-                raise PluginError(f"the plugin '{effect.name}' failed: {describe(error)}") from error
+                raise blame(effect.name, error) from error
         self._waiting = np.zeros((0, channels + 2), np.float32)
         # Where a tick is no whole number of frames, the effects run one block late.
         self._ready = np.zeros((self._frames * bool(setup.sample_rate % TICKS_PER_SECOND) + 1, 2), np.float32)

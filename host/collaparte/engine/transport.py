@@ -48,13 +48,27 @@ class Transport:
         self._stand_in: Estimate | None = None  # speaks while the follower waits at a place that it was sent to
         self._alone_at: float | None = None  # the playhead's beat while not listening
         self._jump = self._looping_back = False
-        self._count_bars, self._decibels, self._guides = 0, 0.0, False
+        self._count_bars, self._decibels = 0, 0.0
+        self._guides = self._waits = self._was_sent = False
         self._counted_at: float | None = None  # when the count-in ends
         self.count_in.cancel()
 
     @property
     def state(self) -> State:
         return State(self.stopped, self.held is not None, self.muted, self.listening, self.loop, self.opening)
+
+    def take_over(self, earlier: "Transport") -> None:
+        self.muted, self.listening, self.loop = earlier.muted, earlier.listening, earlier.loop
+        self._count_bars, self._decibels, self._guides = earlier._count_bars, earlier._decibels, earlier._guides
+        self._transpose(earlier.transposition)
+        self._wait(earlier._waits)
+        if earlier._pace != self._pace:
+            self._set_pace(earlier._pace)
+        beat, (first, stop) = earlier._estimate.beat, self.loop or (0.0, self._score.end)
+        if beat is not None or earlier._was_sent:
+            self._go(earlier.opening if beat is None else beat if first <= beat < stop else first, at_once=False)
+        if earlier.stopped:
+            self._stop()
 
     def apply(self, command: Command) -> None:
         getattr(self, f"_{command.name}")(*command.values)
@@ -128,6 +142,7 @@ class Transport:
     def _go(self, beat: float, *, at_once: bool, seek_follower: bool = True) -> None:
         self.stopped, self.held, self._stand_in, self._looping_back, self._jump = False, None, None, False, True
         self._stop_counting()
+        self._was_sent = True
         self.opening, self._alone_at = beat, None if self.listening else beat
         self._estimate = replace(self._estimate, beat=None)
         self._playhead = replace(self._playhead, beat=None)
@@ -229,9 +244,12 @@ class Transport:
             self._timing.cue()
 
     def _tempo(self, tempo: float) -> None:
-        self._pace = self._score.tempo_at(self._here()) / tempo
+        self._set_pace(self._score.tempo_at(self._here()) / tempo)
+
+    def _set_pace(self, pace: float) -> None:
+        self._pace = pace
         for plugin in self._plugins:
-            plugin.set_pace(self._pace)
+            plugin.set_pace(pace)
 
     def _coupling(self, value: float | None, bars: tuple[str, ...]) -> None:
         if self._timing:
@@ -252,5 +270,6 @@ class Transport:
         self._guides = on
 
     def _wait(self, on: bool) -> None:
+        self._waits = on
         if self._timing:
             self._timing.set_waiting(on)

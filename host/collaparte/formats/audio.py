@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from collaparte.errors import InputError
-from collaparte.formats.files import PathLike, read_bytes
+from collaparte.formats.files import PathLike, read_bytes, replacing
 from collaparte.formats.phone_audio import container_of, decode, probe
 from collaparte.formats.samples import Samples
 
@@ -80,6 +80,30 @@ def resample(samples: Samples, rate: int, wanted: int) -> Samples:
     import soxr
 
     return samples if rate == wanted else np.asarray(soxr.resample(samples, rate, wanted), np.float32)
+
+
+def compress(source: Path, target: Path) -> None:
+    """A WAV file as FLAC, which holds up to eight channels. Raises `InputError`."""
+    try:
+        with (
+            replacing(target) as scratch,
+            soundfile.SoundFile(source) as wave,
+            soundfile.SoundFile(scratch, "w", wave.samplerate, wave.channels, "PCM_24", format="FLAC") as flac,
+        ):
+            for block in wave.blocks(1 << 16, dtype="int32"):
+                flac.write(block)
+            flac.close()
+            if soundfile.info(scratch).frames != wave.frames or not _ends_well(scratch):
+                raise InputError(f"{target} cannot be written: the disk is full")
+    except (soundfile.LibsndfileError, AssertionError) as error:  # soundfile asserts that all was written
+        raise InputError(f"{target} cannot be written: {error}") from None
+
+
+def _ends_well(flac: Path) -> bool:
+    """libsndfile does not report a failure to write the last frames."""
+    with soundfile.SoundFile(flac) as file:
+        file.seek(file.frames - 1)
+        return len(file.read()) == 1
 
 
 def _is_cut_short(path: Path, container: str) -> bool:

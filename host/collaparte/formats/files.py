@@ -3,6 +3,7 @@
 import codecs
 import os
 import shutil
+import threading
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,17 +19,19 @@ MOST_TEXT_BYTES = 20_000_000
 
 def read_bytes(path: Path, size: int = -1) -> bytes:
     """The file's first `size` bytes, or all of them. An empty file is an error."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder, not a file")
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path} is a pipe or a device, not a file")
     try:
+        if path.is_dir():
+            raise InputError(f"{path} is a folder, not a file")
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a pipe or a device, not a file")
         with path.open("rb") as file:
             data = file.read(size)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} cannot be the name of a file") from None
     if not data:
         raise InputError(f"{path} is empty")
     return data
@@ -110,7 +113,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path
         return
     target = path.resolve()
-    scratch = target.with_name(f".collaparte-{os.getpid()}{path.suffix}")
+    scratch = target.with_name(f".collaparte-{os.getpid()}-{threading.get_ident()}{path.suffix}")
     try:
         yield scratch
         if target.exists():

@@ -56,6 +56,9 @@ class MidiInbox:
     def receive(self, data: tuple[int, ...]) -> None:
         self._waiting.append((time.perf_counter(), data))
 
+    def clear(self) -> None:
+        self._waiting.clear()
+
     def take(self, start: float, end: float) -> list[MidiEvent]:
         """Stamped on the engine's clock, for a block that ends now."""
         now = time.perf_counter()

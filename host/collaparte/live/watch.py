@@ -5,6 +5,7 @@ import time
 
 from collaparte.engine.core import Engine
 from collaparte.errors import PluginError, describe
+from collaparte.events import Overrun
 from collaparte.offline.runs import STILL_SECONDS
 
 _STUCK = 5.0  # seconds in one block
@@ -20,21 +21,19 @@ class Health:
         self.failure: Exception | None = None
         self._slow_plugins: set[str] = set()
 
-    def check(self, engine: Engine | None, block_seconds: float) -> str | None:
+    def check(self, engine: Engine, block_seconds: float) -> Overrun | None:
         """A notice, the first time that a plugin is slow. Raises `PluginError` if the performance cannot go on."""
         if isinstance(self.failure, PluginError):
             raise self.failure
         if self.failure:
             raise PluginError(f"the audio callback failed: {describe(self.failure)}") from self.failure
-        if not engine:
-            return None
         busy, plugin = time.perf_counter() - self.busy_since, engine.running
         if busy > _STUCK:
             raise PluginError(f"the plugin '{plugin}' has not returned for {_STUCK:g} seconds")
         if busy <= max(_OVERRUN_BLOCKS * block_seconds, _OVERRUN) or plugin in self._slow_plugins:
             return None
         self._slow_plugins.add(plugin)
-        return f"the plugin '{plugin}' overran its block; audio may have dropped out"
+        return Overrun(plugin)
 
 
 class Ending:

@@ -4,8 +4,9 @@ import numpy as np
 
 from collaparte.api.signals import HOP, Estimate, Tick
 from collaparte.engine.core import Engine
+from collaparte.events import Misfit
 from collaparte.offline.fitting import FRAME_TICKS, Fit, best_fit, pitches_of
-from collaparte.score.model import Score
+from collaparte.wording import parts_in_words, sentence
 
 _TICKS = 800  # that are kept
 _FEWEST_TICKS = 250  # that are worth judging when a file has ended
@@ -22,7 +23,7 @@ class Adviser:
         self._keys = np.zeros(128, np.float32)
         self._lost = self._sure = 0
         self._all_lost = self._all_sure = 0
-        self._said: str | None = None
+        self._said: Misfit | None = None
 
     def hear(self, tick: Tick, estimate: Estimate) -> None:
         for event in tick.midi:
@@ -41,8 +42,8 @@ class Adviser:
     def found(self) -> bool:
         return self._all_sure >= max(_SURE_TICKS, _BY_CHANCE * self._all_lost)
 
-    def advice(self, *, ended: bool = False) -> str | None:
-        """A sentence, if there is something new to say."""
+    def advice(self, *, ended: bool = False) -> Misfit | None:
+        """If there is something new to say."""
         count, state = min(self._lost, _TICKS), self._engine.state
         if count < (_FEWEST_TICKS if ended else _TICKS):
             return None
@@ -51,34 +52,19 @@ class Adviser:
         if state.stopped or not state.listening:
             return None
         pitches = pitches_of(sound.ravel()) if self._setup.channels else sound[::FRAME_TICKS]
-        text = self._describe(best_fit(pitches, self._setup.score, self._setup.solo))
-        is_new, self._said = text != self._said, text
-        return text if is_new else None
+        misfit = self._describe(best_fit(pitches, self._setup.score, self._setup.solo))
+        is_new, self._said = misfit != self._said, misfit
+        return misfit if is_new else None
 
     def verdict(self) -> str | None:
-        """For the end of a file."""
-        return None if self.found else self.advice(ended=True) or self._said or f"nothing was heard of {self._solo}."
+        """A sentence for the end of a file."""
+        if self.found:
+            return None
+        misfit, solo = self.advice(ended=True) or self._said, self._setup.score.named(self._setup.solo)
+        return sentence(misfit) if misfit else f"nothing was heard of {parts_in_words(solo)}."
 
-    @property
-    def _solo(self) -> str:
-        return _named(self._setup.score, self._setup.solo)
-
-    def _describe(self, fit: Fit | None) -> str:
-        text = f"the playing does not fit {self._solo}."
-        if fit is None or (fit.parts == self._setup.solo and not fit.semitones):
-            return f"{text} Is it this piece?"
-        cures, size = [], abs(fit.semitones)
-        if fit.parts != self._setup.solo:
-            cures.append(f"--solo {','.join(map(str, fit.parts))}")
-        text += f" It fits {_named(self._setup.score, fit.parts) if cures else 'it'}"
-        if size:
-            steps = "an octave" if size == 12 else f"{size} semitone{'s' * (size > 1)}"
-            text += f" {steps} {'higher' if fit.semitones > 0 else 'lower'}"
-            cures += [f"--transpose {fit.semitones}"] * (size <= 12)
-        return text + (f": try {' '.join(cures)}." if cures else ".")
-
-
-def _named(score: Score, parts: tuple[int, ...]) -> str:
-    names = ", ".join(dict.fromkeys(score.parts[number - 1].name for number in parts))
-    numbers = f"part{'s' * (len(parts) > 1)} {', '.join(map(str, parts))}"
-    return numbers if names.casefold().startswith("part ") else f"{numbers} ({names})"
+    def _describe(self, fit: Fit | None) -> Misfit:
+        named, solo = self._setup.score.named, self._setup.solo
+        return (
+            Misfit(named(solo), named(fit.parts) * (fit.parts != solo), fit.semitones) if fit else Misfit(named(solo))
+        )

@@ -7,7 +7,7 @@ from typing import Any
 from collaparte.api.analyser import Analysis, HeardNote, Listening
 from collaparte.api.options import build_options
 from collaparte.config.registry import Registry
-from collaparte.errors import InputError, PluginError, describe, suggest
+from collaparte.errors import InputError, blame, suggest
 from collaparte.formats.files import PathLike
 from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent
 from collaparte.formats.midi.files import is_midi_file, write_performance
@@ -62,4 +62,4 @@ def _analyse(
     except InputError:
         raise
     except Exception as error:
-        raise PluginError(f"the plugin '{name}' failed: {describe(error)}") from error
+        raise blame(name, error) from error

@@ -11,7 +11,8 @@ from collaparte.api.plugin import Setup
 from collaparte.api.sequencer import Sequencer
 from collaparte.api.signals import TICK, Playhead
 from collaparte.config.chain import Chain
-from collaparte.config.settings import make_setup
+from collaparte.config.plan import plan_for
+from collaparte.config.request import Request
 from collaparte.errors import InputError, suggest
 from collaparte.formats.files import make_folder, replacing
 from collaparte.formats.midi.events import MidiEvent
@@ -46,9 +47,9 @@ def run_demo(chain: Chain, folder: Path, seed: int) -> Demo:
     from collaparte.offline.plots import plot_tracking
 
     make_folder(folder)
-    setup = make_setup(None, chain, channels=1, sample_rate=SAMPLE_RATE, playing=True)
+    setup = plan_for(Request(chain=chain)).setup
     singers = chain.follower.plugin.microphone_per_part
-    setup = replace(setup, channels=len(setup.solo) if singers else 1)
+    setup = replace(setup, channels=len(setup.solo) if singers else 1, sample_rate=SAMPLE_RATE)
     score = setup.score
     entry = score.notes_of(setup.solo)[0].beat
     timing = rubato(score, seed=seed, start=TICK if entry > score.notes[0].beat else 1.0)
@@ -63,7 +64,8 @@ def run_demo(chain: Chain, folder: Path, seed: int) -> Demo:
         heard = soloist.mean(axis=1, keepdims=True)
     microphone = (heard + np.random.default_rng(seed).normal(0, heard.std() / 100, heard.shape)).astype(np.float32)
 
-    results = list(play_through(playing_engine(setup, chain, {"midi", "audio"}), [(microphone, [])]))
+    with playing_engine(setup, chain, {"midi", "audio"}) as engine:
+        results = list(play_through(engine, [(microphone, [])]))
     played = [event for result in results for event in result.midi]
     duet = np.concatenate([result.audio for result in results])
     duet[: len(soloist)] += soloist

@@ -40,3 +40,17 @@ class Performance:
             while upcoming and upcoming[-1].time <= tenths / 10:
                 due.append(upcoming.pop())
             yield tenth, due
+
+
+def check_readable(path: Path) -> None:
+    """To its end. Raises `InputError`."""
+    for _ in Performance(path).blocks():
+        pass
+
+
+def is_readable(path: Path) -> bool:
+    try:
+        check_readable(path)
+    except InputError:
+        return False
+    return True

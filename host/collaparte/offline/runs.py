@@ -1,22 +1,24 @@
 """Running a chain over a file, exactly as it would run live."""
 
-import logging
 import warnings
-from collections.abc import Collection, Iterable, Iterator, Mapping
+import weakref
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import soundfile
 
 from collaparte.api.plugin import InputKind, Setup
 from collaparte.api.signals import Estimate
-from collaparte.config.chain import Chain, load_chain, with_renderer_for, with_sound
-from collaparte.config.settings import Parts, Preferences, make_setup
+from collaparte.config.chain import Chain, with_renderer_for
+from collaparte.config.plan import Purpose, plan_for
+from collaparte.config.request import ChainSource, Parts, Preferences, Request, files_of, request_from
 from collaparte.engine.actions import Sent
 from collaparte.engine.core import Engine, Result
 from collaparte.errors import InputError, MusicWarning
+from collaparte.events import Remark, announce
 from collaparte.formats.files import PathLike, check_output, replacing
 from collaparte.formats.midi.events import MidiEvent
 from collaparte.formats.midi.files import write_performance
@@ -26,7 +28,6 @@ from collaparte.offline.performance import Performance
 from collaparte.score.actions import spelt
 from collaparte.score.model import Score
 
-ChainSource = Chain | PathLike | Mapping[str, Any] | None
 MIDI_SUFFIXES, AUDIO_SUFFIXES = (".mid", ".midi"), (".wav", ".flac")
 STILL_SECONDS = 3  # after the input ends, the accompaniment is done once it has not moved for this long
 
@@ -44,12 +45,21 @@ def follow(
     preferences: Preferences | None = None,
 ) -> Iterator[Estimate]:
     """Follow an audio or MIDI file through the score. By default all parts are listened for."""
-    heard, checked, setup = prepare(
-        score, performance, chain, solo=solo, tempo=tempo, profile=profile, sections=sections, preferences=preferences
-    )
-    engine = Engine(setup, checked, outputs=())
-    results = _advised(engine, (engine.process(block, midi) for block, midi in heard.blocks()), transpose)
-    return (estimate for result in results for estimate in result.estimates)
+    return follow_request(request_from(locals(), input=performance))
+
+
+def follow_request(request: Request) -> Iterator[Estimate]:
+    heard, chain, setup = prepare(request, "follow")
+    engine = Engine(setup, chain, outputs=())
+
+    def estimates() -> Iterator[Estimate]:
+        with engine:
+            results = (engine.process(block, midi) for block, midi in heard.blocks())
+            for result in _advised(engine, results, request.transpose):
+                yield from result.estimates
+
+    weakref.finalize(following := estimates(), engine.close)  # for one that is never begun
+    return following
 
 
 def accompany(
@@ -73,44 +83,32 @@ def accompany(
     `out` is a .mid, .wav or .flac file for the accompaniment alone, on the input's clock, or a .csv file for the
     actions that are sent.
     """
-    path = None if out is None else Path(out)
+    return accompany_request(request_from(locals(), input=performance), None if out is None else Path(out))
+
+
+def accompany_request(request: Request, path: Path | None) -> list[MidiEvent]:
     suffix = path.suffix.lower() if path else ".mid"
     if suffix not in (*MIDI_SUFFIXES, *AUDIO_SUFFIXES, ".csv"):
         raise InputError(f"{path}: the output must end in .mid, .wav or .flac, or in .csv for the actions")
     wanted: InputKind = "audio" if suffix in AUDIO_SUFFIXES else "midi"
-    if (voice or backing) and wanted != "audio":
+    if (request.voice or request.backing) and wanted != "audio":
         raise InputError("a voice or a backing track needs an output that ends in .wav or .flac")
-    files: dict[str, Any] = {"profile": profile, "sections": sections, "voice": voice, "backing": backing}
     if path:
-        check_output(path, *(Path(f) for f in (score, performance, *files.values()) if f and not isinstance(f, Score)))
-    heard, checked, setup = prepare(
-        score,
-        performance,
-        chain,
-        solo=solo,
-        tempo=tempo,
-        latency=latency,
-        preferences=preferences,
-        playing=True,
-        **files,
-    )
-    engine = playing_engine(
-        setup, with_sound(checked, preferences.sound if preferences else None), {wanted}, also={"midi"}
-    )
+        check_output(path, *files_of(request))
+    heard, chain, setup = prepare(request, "accompany")
     events: list[MidiEvent] = []
     sent: list[Sent] = []
     with ExitStack() as stack:
-        sound = None
+        engine, sound = stack.enter_context(playing_engine(setup, chain, {wanted}, also={"midi"})), None
         if path and wanted == "audio":
             scratch = stack.enter_context(replacing(path))
             sound = soundfile.SoundFile(stack.enter_context(scratch.open("wb")), "w", setup.sample_rate, 2, "PCM_24")
             stack.enter_context(sound).write(np.zeros((round(setup.latency * setup.sample_rate), 2)))
-        for result in _advised(engine, play_through(engine, heard.blocks()), transpose):
+        for result in _advised(engine, play_through(engine, heard.blocks()), request.transpose):
             events += result.midi
             sent += result.actions
             if sound:
                 sound.write(result.audio)
-    engine.close()
     if path and suffix == ".csv":
         _write_actions(path, sent)
     elif path and wanted == "midi":
@@ -127,21 +125,15 @@ def _advised(engine: Engine, results: Iterable[Result], transpose: int) -> Itera
         yield result
         if not adviser.found:
             adviser.advice()
-    logging.getLogger("collaparte").info("Followed with '%s'.", engine.following)
+    announce(Remark(f"Followed with '{engine.following}'."))
     if verdict := adviser.verdict():
         warnings.warn(verdict, MusicWarning, stacklevel=2)
 
 
-def prepare(
-    score: Score | PathLike, performance: PathLike, chain: ChainSource, **settings: Any
-) -> tuple[Performance, Chain, Setup]:
-    heard = Performance(performance)
-    checked = chain if isinstance(chain, Chain) else load_chain(chain, input=heard.kind)
-    return (
-        heard,
-        checked,
-        make_setup(score, checked, channels=heard.channels, sample_rate=heard.sample_rate, **settings),
-    )
+def prepare(request: Request, purpose: Purpose) -> tuple[Performance, Chain, Setup]:
+    assert request.input is not None
+    heard, plan = Performance(request.input), plan_for(request, purpose)
+    return heard, plan.chain, replace(plan.setup, channels=heard.channels, sample_rate=heard.sample_rate)
 
 
 def playing_engine(setup: Setup, chain: Chain, needed: set[InputKind], also: Collection[InputKind] = ()) -> Engine:

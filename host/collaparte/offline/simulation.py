@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from collaparte.api.plugin import Renderer, Setup
 from collaparte.api.signals import TICK, TICKS_PER_SECOND, Output, Playhead
 from collaparte.config.registry import Registry
+from collaparte.config.scores import load_score
 from collaparte.formats.samples import Samples
-from collaparte.score.loading import load_score
 from collaparte.score.model import Score
 
 _PHRASE_BARS = 4

@@ -166,6 +166,10 @@ class Score:
         wanted = set(parts)
         return [note for note in self.notes if note.part in wanted]
 
+    def named(self, parts: Iterable[int]) -> tuple[tuple[int, str], ...]:
+        """The number and the name of each."""
+        return tuple((number, self.parts[number - 1].name) for number in parts)
+
     def is_sung(self, part: int) -> bool:
         """Whether its words, its sound or its name say so."""
         described = self.parts[part - 1]
@@ -253,6 +257,7 @@ TIMED = {
     "pedals": Pedal, "controls": Control, "harmonies": Harmony, "swing": Setting, "couplings": Setting, "waits": Mark,
     "movements": Mark, "actions": Action,
 }  # fmt: skip
+RECORDS = (Score, Part, Playing, *dict.fromkeys(TIMED.values()))  # all the classes that a score is made of
 
 
 def setting_at(settings: Sequence[Setting], beat: float) -> float | None:

@@ -27,6 +27,7 @@ class Chroma(FeatureExtractor):
     """
 
     name = "chroma"
+    side_effect_free = True
     provides = ("chroma", "fine_chroma")
 
     def __init__(self, setup: Setup, options: None) -> None:

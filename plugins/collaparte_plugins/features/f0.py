@@ -24,6 +24,7 @@ class F0(FeatureExtractor):
     """
 
     name = "f0"
+    side_effect_free = True
     provides = ("f0", "syllable")
 
     def __init__(self, setup: Setup, options: None) -> None:

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import Samples, kernel
+from collaparte import Samples, kernel, prepared
 from collaparte_plugins.loops import aligned
-from collaparte_plugins.prepared import prepared
 
 
 class Plan(NamedTuple):

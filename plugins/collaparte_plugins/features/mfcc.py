@@ -23,6 +23,7 @@ class Mfcc(FeatureExtractor):
     """13 mel-frequency cepstral coefficients. The first is the mean level in decibels; the rest are the timbre."""
 
     name = "mfcc"
+    side_effect_free = True
     needs = ("spectrum",)
     provides = ("mfcc",)
 

@@ -32,6 +32,7 @@ class Specmurt(FeatureExtractor):
     """
 
     name = "specmurt"
+    side_effect_free = True
     needs = ("spectrum",)
     provides = ("specmurt", "pattern")
     Options = SpecmurtOptions

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, kernel
+from collaparte import ANALYSIS_RATE, HOP, FeatureExtractor, Samples, Setup, Tick, direct, kernel, prepared
 from collaparte_plugins.features.axis import BINS, FREQUENCIES
 from collaparte_plugins.features.fourier import Plan, measure_power, plan
-from collaparte_plugins.prepared import direct, prepared
 
 # Window lengths in samples: (whole, falling edge). The weight lies near the newest samples, so a window long enough
 # to resolve low notes still answers within 20 ms.
@@ -24,6 +23,7 @@ class Wavelet(FeatureExtractor):
     """
 
     name = "wavelet"
+    side_effect_free = True
     provides = ("spectrum", "rise", "transient")
 
     def __init__(self, setup: Setup, options: None) -> None:

@@ -63,6 +63,7 @@ class Auto(Follower):
     """Chooses `hsmm` or `acappella` by the score, and changes its mind if the other follows the playing better."""
 
     name = "auto"
+    side_effect_free = True
     needs = Hsmm.needs
     Options = HsmmOptions
 
@@ -80,6 +81,10 @@ class Auto(Follower):
     @property
     def chosen(self) -> str:
         return self._running[0].name
+
+    @property
+    def hears_voices(self) -> bool:
+        return self._running[0].hears_voices
 
     def reset(self) -> None:
         self._running = list(self._all)  # the leader first

@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import TICK, kernel
+from collaparte import TICK, kernel, prepared
 from collaparte_plugins.followers.chords import NOWHERE, Records
 from collaparte_plugins.followers.durations import TOLD_VARIANCE, Rhythm, length_variance, survival, update_pace
 from collaparte_plugins.followers.reporter import REACH
 from collaparte_plugins.loops import scale, total_of
-from collaparte_plugins.prepared import prepared
 
 HYPOTHESIS = np.dtype(
     [

@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import Samples, kernel
+from collaparte import Samples, kernel, prepared
 from collaparte_plugins.features.axis import PAD, WIDTH
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.loops import scale, total_of
-from collaparte_plugins.prepared import prepared
 
 CANDIDATES = 4
 _LEVELS = 64  # likelihoods are looked up, not computed, for each chord

@@ -17,7 +17,9 @@ class Clock(Renderer):
     """MIDI clock with start, stop and song position. It smooths the playhead's small leaps."""
 
     name = "clock"
+    side_effect_free = True
     output = "midi"
+    sends_clock = True
 
     def reset(self) -> None:
         self._place: float | None = None  # in pulses; None while stopped

@@ -9,6 +9,7 @@ class Midi(Renderer):
     """Notes and pedal for a MIDI port or file, with a channel for each instrument."""
 
     name = "midi"
+    side_effect_free = True
     output = "midi"
 
     def __init__(self, setup: Setup, options: None) -> None:

@@ -7,6 +7,7 @@ class Direct(TimingModel):
     """The accompaniment is wherever the follower is, carried forward over the output's latency."""
 
     name = "direct"
+    side_effect_free = True
 
     def reset(self) -> None:
         self._estimate = Estimate(0.0, None, self.setup.score.tempo_at(0), 0.0)

@@ -87,5 +87,5 @@ def test_a_restart_after_a_silence():
 
 
 def test_a_channel_count_that_does_not_fit():
-    with pytest.raises(InputError, match="has 2 channels, but --solo names 3 parts"):
+    with pytest.raises(InputError, match="has 2 channels for 3 solo parts"):
         hear(quartet(), np.zeros((RATE, 2), np.float32), "acappella", solo=TRIO)

@@ -1,1 +1,1 @@
-"""Compiling with numba: in the way that it compiles fastest, and on the first run with every core."""
+"""Compiling signal processing with numba, and keeping the result."""

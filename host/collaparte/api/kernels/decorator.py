@@ -1,19 +1,11 @@
 """Making a function a kernel."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, overload
 
-from collaparte.api.kernels.together import compiled_together
-
 _F = TypeVar("_F", bound=Callable[..., Any])
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_BUILT_IN = ("collaparte.", "collaparte_plugins.")
-_OLDEST_KNOWN, _NEWEST_KNOWN = (0, 62), (0, 68)  # the versions of numba whose insides the shortcuts were tried on
-
-
-def _options(exact: bool, allocates: bool) -> dict[str, Any]:
-    """Without allocation there are no references to count, which is most of the code that numba would write."""
-    return _OPTIONS | {"fastmath": {"reassoc", "contract"} if exact else True, "_nrt": allocates}
+KERNELS: list[Any] = []  # numba's dispatcher for each that Python can call
 
 
 @overload
@@ -28,17 +20,30 @@ def kernel(function: Any = None, /, *, inner: bool = False, allocates: bool = Fa
     An `inner` one is compiled into the kernels that call it. Only one that `allocates` may make or copy arrays.
     Only an `exact` one may meet infinities and NaN.
     """
-    import numba
     from numba.extending import register_jitable
 
-    def decorate(function: Any) -> Any:
-        options = _options(exact, allocates)
-        if function.__module__.startswith(_BUILT_IN) and _OLDEST_KNOWN <= numba.version_info.short <= _NEWEST_KNOWN:
-            from collaparte.api.kernels.shortcuts import quick_inner, quick_kernel
+    from collaparte.api.kernels.internals import lean_options
 
-            return quick_inner(function, options) if inner else compiled_together(quick_kernel(function, options))
+    def decorate(function: Any) -> Any:
+        options = {"error_model": "numpy", "fastmath": {"reassoc", "contract"} if exact else True}
+        options |= lean_options(allocates=allocates)
         if inner:
             return register_jitable(forceinline=True, **options)(function)
-        return compiled_together(numba.njit(cache=True, nogil=True, **options)(function))
+        KERNELS.append(_compiled(function, options, allocates))
+        return KERNELS[-1]
 
     return decorate(function) if function else decorate
+
+
+def _compiled(function: Any, options: dict[str, Any], allocates: bool) -> Any:
+    from numba import config, njit
+
+    from collaparte.api.kernels.internals import load_without_the_compiler
+    from collaparte.api.kernels.seals import can_keep
+
+    with suppress(RuntimeError):  # it has no source file, or no folder can be written
+        dispatcher = njit(cache=True, nogil=True, **options)(function)
+        if not config.DISABLE_JIT and can_keep(dispatcher):
+            load_without_the_compiler(dispatcher, allocates=allocates)
+            return dispatcher
+    return njit(nogil=True, **options)(function)

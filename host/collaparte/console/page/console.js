@@ -1,7 +1,7 @@
 // The controls and the readings. Text from a score only ever goes into textContent.
 
 import { connectDials, showDials } from "./dials.js";
-import { $, tell } from "./requests.js";
+import { $, listen, tell } from "./requests.js";
 import { plotTempo } from "./review.js";
 import { Stand } from "./stand.js";
 
@@ -13,12 +13,13 @@ let home = null; // the piece's key, if a first page led here
 let isFinishing = false;
 let take = [];
 let choosing = null; // the bars picked so far for a loop
-let sending = Promise.resolve();
 
-function command(...words) {
-  const send = () => tell("command", words).catch(() => {});
-  sending = words[0] === "panic" ? send() : sending.then(send);
-}
+const send = listen(update, () => {
+  document.body.classList.add("offline");
+  record(null);
+  say("The host has stopped", true);
+});
+const command = (...words) => send(words);
 
 async function load() {
   if (loading) return;
@@ -71,10 +72,12 @@ function update({ piece: identity, position, state, levels = [], error: [error] 
   home = sitting?.key ?? home;
   $("finish").hidden = $("study").hidden = !home;
   if (isFinishing) return say("Keeping the take…");
+  $("again").hidden = sitting?.stage !== "ended";
+  if (sitting?.stage === "ended") document.body.classList.add("offline");
   if (sitting && sitting.stage !== "ready") return say(sitting.progress, sitting.stage === "ended");
   if (identity !== piece?.identity) return load();
   document.body.classList.toggle("offline", !state);
-  if (!state) return say("Waiting for the host…", true);
+  if (!state) return say(error ?? "Waiting for the host…", true);
   const [stopped, held, muted, listening, loopStart, loopEnd, opening] = state;
   const [beat, , , tempo, confidence] = position ?? [null, 0, 0, 0, 0];
   const loop = loopStart < 0 ? null : [loopStart, loopEnd];
@@ -89,8 +92,8 @@ function update({ piece: identity, position, state, levels = [], error: [error] 
   for (const [id, on] of Object.entries({ hold: held, mute: muted, loop: loop || choosing })) $(id).ariaPressed = Boolean(on);
 
   const solo = piece.solo.join(", ");
-  if (error) say(error, true);
-  else if (choosing) say(`Tap the ${choosing.length ? "last" : "first"} bar of the loop`);
+  if (choosing) say(`Tap the ${choosing.length ? "last" : "first"} bar of the loop`);
+  else if (error) say(error, true);
   else if (stopped || held) say(stopped ? "Stopped. Tap a bar to start there" : "Holding");
   else if (beat === null && opening === 0 && piece.introduction) say("Press Start, or the space bar, for the introduction");
   else say(!listening ? "Playing alone" : `${beat === null ? "Waiting for" : "Following"} ${solo}`);
@@ -105,6 +108,7 @@ $("loop").onclick = () => {
   choosing = isOn("loop") ? null : [];
 };
 connectDials(command);
+$("again").onclick = () => tell(`library/${home}/play`).catch(() => location.assign(`./#${home}`));
 $("finish").onclick = $("study").onclick = async ({ target }) => {
   isFinishing = true;
   const kept = await tell("finish").then((response) => response.json()).catch(() => null);
@@ -140,11 +144,3 @@ new ResizeObserver(() => {
   clearTimeout(resizing);
   resizing = setTimeout(load, 200);
 }).observe($("music"));
-
-const events = new EventSource("events");
-events.onmessage = ({ data }) => update(JSON.parse(data));
-events.onerror = () => {
-  document.body.classList.add("offline");
-  record(null);
-  say("The host has stopped", true);
-};

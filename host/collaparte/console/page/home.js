@@ -1,9 +1,10 @@
 // The first page. Text from a score or a file name only ever becomes a text node.
 
-import { $, ask, get, make, tell, upload } from "./requests.js";
+import { $, ask, get, listen, make, tell, upload } from "./requests.js";
 
 const devices = get("devices").catch(() => ({ input: [], output: [] }));
 let limits, piece, key;
+let wantsToPlay = false; // the stand opens as soon as the take is ready
 let saving = Promise.resolve();
 
 // An action whose failure is shown, and whose control says that it is busy.
@@ -55,6 +56,11 @@ function showPiece(isBundled) {
   offerTopLine();
   $("movements").hidden = movements.length < 2;
   $("movement").replaceChildren(...["All", ...movements].map((name, number) => new Option(name, number)));
+  $("sound").replaceChildren(...piece.sounds.map(({ name, title }) => new Option(title, name)));
+  $("damage").textContent = `This piece cannot be played. ${piece.problem} Drop its score here again, or remove it.`;
+  $("damage").hidden = !piece.problem;
+  $("choices").hidden = $("go").hidden = Boolean(piece.problem);
+  offerChains(choices.chain);
   [$("movement").value, $("sound").value, $("learn").checked] = [choices.movement, choices.sound, choices.learn];
   offerDevices({ input: [], output: [] });
   devices.then(offerDevices);
@@ -68,6 +74,13 @@ const chosenParts = () => [...$("parts").querySelectorAll(":checked")].map((box)
 function offerTopLine() {
   const [first, second] = chosenParts();
   $("top-line").hidden = Boolean(second) || !piece.parts.find((part) => part.number === first)?.chords;
+}
+
+function offerChains(chosen) {
+  const option = ({ name, about }) => Object.assign(new Option(name), { title: about });
+  const gone = chosen && !piece.chains.some(({ name }) => name === chosen) ? [new Option(chosen)] : [];
+  $("chain").replaceChildren(new Option("The usual one", ""), ...piece.chains.map(option), ...gone);
+  $("chain").value = chosen;
 }
 
 function offerDevices(found) {
@@ -102,27 +115,30 @@ function save() {
   offerTopLine();
   const solo = chosenParts().join(",") + ($("top").checked && !$("top-line").hidden ? ":top" : "");
   const choices = { solo, movement: Number($("movement").value), learn: $("learn").checked };
-  for (const id of ["input", "output", "sound"]) choices[id] = $(id).value;
+  for (const id of ["input", "output", "sound", "chain"]) choices[id] = $(id).value;
+  const isNewChain = choices.chain !== piece.choices.chain;
+  if (isNewChain) choices.sound = ""; // a chain brings its own
   Object.assign(piece.choices, choices);
   const path = `library/${key}/choices`;
   // A running accompanist still has the old choices.
-  return (saving = saving.catch(() => {}).then(() => tell("finish")).then(() => tell(path, choices)));
+  return (saving = saving.catch(() => {}).then(() => tell("finish")).then(() => tell(path, choices)).then(() => isNewChain && show()));
 }
 
-async function check() {
+async function check(wishes = {}) {
   if (!chosenParts().length) throw new Error("Tick the part that you will play.");
   await save();
-  await tell(`library/${key}/play`);
+  await tell(`library/${key}/play`, wishes);
 }
 
-function update({ sitting, levels = [], error = [] }) {
-  const { stage, progress = "", findings = [] } = sitting?.key === key && sitting ? sitting : {};
-  $("check").hidden = stage === "ready";
-  $("check").disabled = stage === "loading";
-  $("play").hidden = stage !== "ready";
+function update({ sitting, checked, levels = [], error = [] }) {
+  const { stage, progress = "", share, findings = [] } = sitting?.key === key && sitting ? sitting : {};
+  if (wantsToPlay && stage === "ready") location.assign("stand");
+  wantsToPlay &&= stage !== "ready" && stage !== "ended";
+  $("check").hidden = checked || stage === "ready";
+  $("play").hidden = $("recheck").hidden = !$("check").hidden;
+  for (const id of ["check", "play", "recheck"]) $(id).disabled = stage === "loading";
   $("working").hidden = stage !== "loading";
-  const [, done, all] = progress.match(/(\d+) of (\d+)/) ?? [];
-  if (all) $("working").value = done / all;
+  if (share) $("working").value = share;
   else $("working").removeAttribute("value");
   $("level").hidden = stage !== "ready" || !levels.length;
   $("level").value = Math.max(-60, ...levels);
@@ -136,7 +152,9 @@ function update({ sitting, levels = [], error = [] }) {
 
 const addScore = attempt(
   async (file) => {
-    location.hash = await upload("library", file, limits.score);
+    const added = await upload("library", file, limits.score);
+    if (location.hash === `#${added}`) await show();
+    else location.hash = added;
   },
   $("invitation"),
   "Reading the score…",
@@ -150,8 +168,13 @@ document.ondragover = document.ondragleave = document.ondrop = (event) => {
   if (event.type === "drop" && event.dataTransfer.files[0]) addScore(event.dataTransfer.files[0]);
 };
 $("choices").onchange = $("learn").onchange = attempt(save);
-$("check").onclick = attempt(check);
-$("play").onclick = () => location.assign("stand");
+$("check").onclick = attempt(() => check());
+$("recheck").onclick = attempt(() => check({ check: true }));
+$("play").onclick = attempt(async () => {
+  if ($("progress").dataset.stage === "ready") return location.assign("stand");
+  await check();
+  wantsToPlay = true;
+});
 $("forget").onclick = attempt(async () => confirm("Remove this piece and all its takes?") && tell(`library/${key}/delete`).then(show));
 window.onhashchange = attempt(show);
 window.onpageshow = attempt(async () => {
@@ -161,4 +184,4 @@ window.onpageshow = attempt(async () => {
   history.replaceState(null, "", location.pathname + location.hash);
   [...$("takes").children].find((row) => row.dataset.take === take)?.querySelector(".review").click();
 });
-new EventSource("events").onmessage = ({ data }) => update(JSON.parse(data));
+listen(update, () => update({ sitting: { key, stage: "gone", progress: "collaparte has stopped. Start it again with “collaparte console”." } }));

@@ -23,3 +23,30 @@ export async function upload(path, file, limit) {
   if (file.size > limit) throw new Error(`“${file.name}” is larger than the limit of ${limit / 1e6} MB.`);
   return (await post(`${path}?name=${encodeURIComponent(file.name)}`, "application/octet-stream", file)).json();
 }
+
+// The server's news, from a socket that is opened again if it closes or falls silent. Returns what sends a command.
+export function listen(onNews, onSilence) {
+  let socket, watchdog;
+  const drop = () => {
+    clearTimeout(watchdog);
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+    onSilence();
+    watchdog = setTimeout(open, 500);
+  };
+  const expect = (milliseconds) => {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(drop, milliseconds);
+  };
+  const open = () => {
+    socket = new WebSocket(new URL("socket", location.href).href.replace(/^http/, "ws"));
+    socket.onmessage = ({ data }) => {
+      onNews(JSON.parse(data));
+      expect(4000);
+    };
+    socket.onclose = drop;
+    expect(10000);
+  };
+  open();
+  return (words) => socket.readyState === WebSocket.OPEN && socket.send(JSON.stringify(words));
+}

@@ -37,18 +37,26 @@ class EchoCanceller:
         self._resampler = Resampler(setup.sample_rate, 1)
         bass = min(setup.score.notes[:8], key=lambda note: (note.beat, note.pitch)).pitch
         self._check = sound_check.SoundCheck(bass, setup.sample_rate).sound if setup.sound_check else None
-        self._check_ticks = (_CHECK_TICKS + _LEARNING_TICKS) * setup.sound_check
         self._recording = np.zeros((1 + setup.channels, _CHECK_TICKS * HOP), np.float32)  # ours, then each microphone
         self.reset()
 
     def reset(self) -> None:
         self._resampler.reset()
-        self._rooms = [Room() for _ in range(self._channels)]
+        self._check_ticks = 0 if self._check is None else _CHECK_TICKS + _LEARNING_TICKS
+        self.rooms = [Room() for _ in range(self._channels)]
         self._played, self._recent = Played(), Past(LENGTH // HOP, HOP)
         self._sent = np.zeros(HOP, np.float32)
         self._block = np.zeros((1 + self._channels, BLOCK), np.float32)
         self._chores: list[Iterator[None]] = []
         self._ticks, self._known = 0, self._knowledge()
+        self._stages = [self._known]
+
+    def move_into(self, rooms: list[Room]) -> None:
+        """Before the first tick: begin with what another canceller learnt through the same devices."""
+        for room in rooms:
+            room.forget_what_was_heard()
+        self.rooms, self._check_ticks = rooms, 0
+        self._known = self._knowledge()
         self._stages = [self._known]
 
     @property
@@ -96,7 +104,7 @@ class EchoCanceller:
         if place + 1 < _BLOCK_TICKS:
             return
         self._played.add(self._block[0])
-        self._stages, rooms = [self._known], enumerate(self._rooms, 1)
+        self._stages, rooms = [self._known], enumerate(self.rooms, 1)
         if not self.checking:
             self._chores = [room.learn(self._played, self._block[channel].copy()) for channel, room in rooms]
         else:
@@ -105,7 +113,7 @@ class EchoCanceller:
                 self._chores = [self._take_in_the_check(room, channel) for channel, room in rooms]
 
     def _knowledge(self) -> _Knowledge:
-        rooms = self._rooms
+        rooms = self.rooms
         delays = [room.delay for room in rooms if room.delay is not None and room.by_tick is not None]
         round_trip = min(delays) / ANALYSIS_RATE if delays else None
         return _Knowledge([room.by_tick for room in rooms], rooms[0].tracker.cubic, round_trip)

@@ -66,6 +66,10 @@ class Room:
         self._is_known, self._unexplained = False, 0
         self._left_shares = [0.0] * _MOVED_BLOCKS
 
+    def forget_what_was_heard(self) -> None:
+        self._heard.fill(0)
+        self._finder.forget()
+
     def take(self, measured: Measurement) -> Iterator[None]:
         """Start from the sound check, each bin shrunk by how much of it is noise."""
         sizes = np.abs(measured.response[: delays.LONGEST])

@@ -13,7 +13,7 @@ from collaparte.formats.midi.events import PROGRAM, MidiEvent
 
 MOST_MIDI_BYTES = 4_000_000
 _META, _NEEDED_META = 0xFF, (0x01, 0x03, 0x05, 0x06, 0x2F, 0x51, 0x58)  # texts, the end, tempo and meter
-_TICKS_PER_SECOND = 10_000
+TICKS_PER_SECOND = 10_000
 
 
 def is_midi_file(path: Path) -> bool:
@@ -101,8 +101,8 @@ def write_performance(path: Path, events: Iterable[MidiEvent]) -> None:
     track = mido.MidiTrack([mido.MetaMessage("set_tempo", tempo=500_000)])
     last = 0
     for event in sorted((event for event in events if not event.is_system), key=lambda event: event.time):
-        tick = max(round(event.time * _TICKS_PER_SECOND), 0)
+        tick = max(round(event.time * TICKS_PER_SECOND), 0)
         track.append(mido.Message.from_bytes(event.data, time=tick - last))
         last = tick
     with replacing(path) as scratch:
-        mido.MidiFile(type=0, ticks_per_beat=_TICKS_PER_SECOND // 2, tracks=[track]).save(scratch)
+        mido.MidiFile(type=0, ticks_per_beat=TICKS_PER_SECOND // 2, tracks=[track]).save(scratch)

@@ -5,7 +5,8 @@ import time
 
 import numpy as np
 
-from collaparte.live.audio.driver import USUAL_RATE, Audio, Callback, Driver
+from collaparte.config.request import Audio
+from collaparte.live.audio.driver import USUAL_RATE, Callback, Driver
 
 
 class Clock(Driver):

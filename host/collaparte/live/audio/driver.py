@@ -2,30 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+
+import numpy as np
 
 from collaparte.formats.samples import Samples
 
-AudioSystem = Literal["auto", "portaudio", "jack", "patch", "none"]
-Callback = Callable[[Samples], Samples]  # from (frames, channels) in to (frames, 2) out; no frames out is silence
+Callback = Callable[[Samples], Samples]  # from (frames, channels) in to (frames, 2) out
+SILENCE = np.zeros((0, 2), np.float32)  # what a callback may return in place of zeros
 USUAL_RATE = 48_000
 MOST_CHANNELS = 64
-DEFAULT_PORT = 9800
-
-
-@dataclass(frozen=True, kw_only=True)
-class Audio:
-    """Which audio device to use, and how."""
-
-    system: AudioSystem = "auto"  # JACK if its server is running, and otherwise PortAudio
-    input_device: str | None = None  # a PortAudio device's number, or part of its name
-    output_device: str | None = None
-    channels: int | None = None  # of the input; by default up to two
-    sample_rate: int | None = None  # by default the device's own. JACK always decides this and the block size.
-    block_size: int = 256
-    port: int = DEFAULT_PORT  # on loopback, at which a patch connects
-    connect: bool = True  # under JACK, to the system's ports
 
 
 class Driver(ABC):

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from collaparte.config.request import Audio
 from collaparte.errors import InputError
 from collaparte.live.audio.device import Device
-from collaparte.live.audio.driver import Audio
 
 _INPUT_PERIODS, _OUTPUT_PERIODS = 1, 2  # of buffering, with the server's usual settings
 _STALL = 15.0  # seconds: a synchronous server stands still for ten when any client is killed

@@ -12,9 +12,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from collaparte.config.request import Audio
 from collaparte.errors import InputError
 from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
-from collaparte.live.audio.driver import MOST_CHANNELS, USUAL_RATE, Audio, Callback, Driver
+from collaparte.live.audio.driver import MOST_CHANNELS, USUAL_RATE, Callback, Driver
 
 MAGIC = b"CLP1"
 HEADER = struct.Struct("<4sIII")  # the magic, the sample rate, the channels, and the frames by which the return lags

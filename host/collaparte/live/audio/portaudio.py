@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from collaparte.config.request import Audio
 from collaparte.errors import InputError, describe
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.clock_bridge import ClockBridge
 from collaparte.live.audio.device import Device
-from collaparte.live.audio.driver import Audio
 from collaparte.live.audio.sound_cards import WASAPI, Card, choose_card, describe_devices, import_sounddevice
 
 _STALL = 2.0  # seconds without a block
@@ -45,7 +45,7 @@ class PortAudio(Device):
             self._shut()
             names = f"{source} or {sink}" if source and source.number != sink.number else sink
             problem = f"{names} cannot be opened at {self.sample_rate} Hz ({describe(error)})"
-            raise InputError(f"{problem}. {describe_devices()}") from None
+            raise InputError(f"{problem}.", hint=describe_devices()) from None
         route = f"From {source} to {sink}" if source and source.number != sink.number else str(sink)
         self.description = f"{route}: {self.sample_rate} Hz, blocks of {self.block_size}"
         # Numbers change when devices come and go.

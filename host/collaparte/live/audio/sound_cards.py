@@ -90,6 +90,6 @@ def choose_card(direction: Direction, wanted: str | None, api: str | None = None
         cards = exact or [card for card in cards if wanted.casefold() in card.name.casefold()]
     if not cards:
         raise InputError(
-            f"there is no audio {direction}{f' {wanted!r}' if wanted else ' device'}. {describe_devices()}"
+            f"there is no audio {direction}{f' {wanted!r}' if wanted else ' device'}.", hint=describe_devices()
         )
     return cards[0]

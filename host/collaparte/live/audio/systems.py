@@ -4,11 +4,12 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+from collaparte.config.request import Audio
 from collaparte.errors import InputError
 from collaparte.formats.audio import resample
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.clock import Clock
-from collaparte.live.audio.driver import MOST_CHANNELS, Audio, Driver
+from collaparte.live.audio.driver import MOST_CHANNELS, Driver
 from collaparte.live.audio.jack import Jack
 from collaparte.live.audio.patch import Bridge
 from collaparte.live.audio.portaudio import PortAudio
@@ -23,7 +24,9 @@ def open_driver(audio: Audio, *, listens: bool, singers: int | None = None) -> D
         raise InputError(f"the number of channels must be from 1 to {MOST_CHANNELS}, not {audio.channels}")
     if audio.system == "none":
         if listens:
-            raise InputError("with no audio system there is no microphone: give --input FILE or --midi-in PORT")
+            raise InputError(
+                "with no audio system there is no microphone.", hint="Give --input FILE or --midi-in PORT."
+            )
         return Clock(audio)
     liked = replace(audio, channels=audio.channels or singers)
     if audio.system == "patch":
@@ -34,7 +37,7 @@ def open_driver(audio: Audio, *, listens: bool, singers: int | None = None) -> D
             return Jack(liked, listens=listens)
         except InputError as error:
             if audio.system == "jack":
-                raise InputError(f"{error}. {describe_devices()}") from None
+                raise InputError(f"{error}.", hint=describe_devices()) from None
     return PortAudio(audio, listens=listens, singers=singers)
 
 

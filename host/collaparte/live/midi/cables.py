@@ -9,6 +9,7 @@ from collaparte.api.plugin import Setup
 from collaparte.config.piano_profile import Piano
 from collaparte.engine.core import Result
 from collaparte.errors import InputError, PluginError
+from collaparte.events import DeviceBack, DeviceKind, DeviceLost, Notice
 from collaparte.formats.midi.events import CONTROL, PROGRAM, SUSTAIN, MidiEvent, Sounding
 from collaparte.formats.quiet import quiet_libraries
 from collaparte.live.midi import ports
@@ -29,8 +30,9 @@ class Cable(ABC):
 
     def __init__(self, direction: Direction, wanted: str) -> None:
         self.port, self._direction = ports.find_port(direction, wanted), direction
+        self._kind: DeviceKind = "MIDI input" if direction == "input" else "MIDI output"
         self._watcher: Client | None = None
-        self._looked_at, self._lost = time.perf_counter(), False
+        self._looked_at, self.lost = time.perf_counter(), False
 
     @abstractmethod
     def plug_in(self) -> None: ...
@@ -38,22 +40,22 @@ class Cable(ABC):
     @abstractmethod
     def unplug(self) -> None: ...
 
-    def supervise(self) -> str | None:
+    def supervise(self) -> Notice | None:
         """News for the user, if there is any."""
         if time.perf_counter() - self._looked_at < _LOOK_EVERY:
             return None
         names, self._looked_at = self._names(), time.perf_counter()
-        if not self._lost and self.port.name not in names:
-            self._lost = True
+        if not self.lost and self.port.name not in names:
+            self.lost = True
             self.unplug()
-            return f"the MIDI {self._direction} '{self.port.name}' has gone. Plug it in again."
-        for name in names if self._lost else ():
+            return DeviceLost(self._kind, self.port.name)
+        for name in names if self.lost else ():
             if _without_numbers(name) == _without_numbers(self.port.name):
                 self.port = self.port._replace(name=name)
                 with suppress(InputError):
                     self.plug_in()
-                    self._lost = False
-                    return f"the MIDI {self._direction} '{name}' is back"
+                    self.lost = False
+                    return DeviceBack(self._kind, name)
         return None
 
     def close(self) -> None:
@@ -61,10 +63,10 @@ class Cable(ABC):
         self._forget_watcher()
 
     def _names(self) -> list[str]:
-        if self._lost:  # its whole system may have gone, and the watcher with it
+        if self.lost:  # its whole system may have gone, and the watcher with it
             self._forget_watcher()
         with suppress(Exception), quiet_libraries():
-            self._watcher = self._watcher or self.port.system(self._direction)
+            self._watcher = self._watcher or self.port.client(self._direction)
             return self._watcher.names()
         return []
 
@@ -98,28 +100,38 @@ class InputCable(Cable):
 class OutputCable(Cable):
     def __init__(self, wanted: str, piano: Piano | None) -> None:
         super().__init__("output", wanted)
-        self.setup: Setup | None = None  # of the piece that is loaded
+        self._setup: Setup | None = None  # of the piece that is loaded
         self._piano, self._used = piano, Sounding()
         self._link: SequencerLink | None = None
         self._settings: dict[tuple[int, ...], MidiEvent] = {}  # the last program and controllers of each channel
         self._is_stale = False
 
     def plug_in(self) -> None:
-        self._is_stale = self._lost
-        self._link = SequencerLink(self.setup, self.port, self._piano) if self.setup else None
+        link, self._is_stale = SequencerLink(self.port, self._piano), self.lost
+        if self._setup:
+            link.load(self._setup)
+        self._link = link
 
     def load(self, setup: Setup) -> None:
-        self.unplug()
-        self.setup = setup
-        if not self._lost:
+        self._setup, self._settings = setup, {}
+        if self._link and self._link.alive:
+            self._link.load(setup)
+        elif not self.lost:
+            self.unplug()
             self.plug_in()
+
+    def rest(self) -> None:
+        """Silence the instrument. The sequencer process stays for the next piece."""
+        self._setup = None
+        if self._link and not self._link.rest():
+            self.unplug()
 
     def unplug(self) -> None:
         link, self._link = self._link, None
         if link:
             link.close()
 
-    def supervise(self) -> str | None:
+    def supervise(self) -> Notice | None:
         if self._link and not self._link.alive:
             raise PluginError("the sequencer process died, so the performance was stopped")
         return super().supervise()

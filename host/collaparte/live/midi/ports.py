@@ -11,17 +11,22 @@ from collaparte.live.midi.client import Client, Direction
 from collaparte.live.midi.jack import JackMidi
 from collaparte.live.midi.rtmidi import RtMidi, binding
 
+_SYSTEMS: dict[str, Callable[[Direction], Client]] = {"rtmidi": RtMidi, "jack": JackMidi}
+
 
 class Port(NamedTuple):
     name: str
-    system: Callable[[Direction], Client]
+    system: str
+
+    def client(self, direction: Direction) -> Client:
+        return _SYSTEMS[self.system](direction)
 
 
 def list_ports(direction: Direction) -> list[Port]:
     ports: list[Port] = []
     with quiet_libraries():
-        for system in (RtMidi, JackMidi):
-            with suppress(Exception), system(direction) as client:  # not installed, or not running
+        for system, connect in _SYSTEMS.items():
+            with suppress(Exception), connect(direction) as client:  # not installed, or not running
                 ports += [Port(name, system) for name in dict.fromkeys(client.names())]
     return ports
 
@@ -39,7 +44,7 @@ def find_port(direction: Direction, wanted: str) -> Port:
     found = [p for p in ports if p.name == wanted][:1] or [p for p in ports if wanted.casefold() in p.name.casefold()]
     if len(found) != 1:
         problem = "more than one MIDI {} matches" if found else "there is no MIDI {}"
-        raise InputError(f"{problem.format(direction)} '{wanted}'. {describe_ports(direction)}.")
+        raise InputError(f"{problem.format(direction)} '{wanted}'.", hint=f"{describe_ports(direction)}.")
     return found[0]
 
 
@@ -52,7 +57,7 @@ def open_port(direction: Direction, port: Port, receive: Callable[[tuple[int, ..
 
     try:
         with quiet_libraries():
-            (client := port.system(direction)).open(port.name, on_message)
+            (client := port.client(direction)).open(port.name, on_message)
     except Exception as error:
         raise InputError(f"the MIDI port '{port.name}' cannot be opened ({describe(error)})") from None
     return client

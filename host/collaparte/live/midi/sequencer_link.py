@@ -1,9 +1,7 @@
 """The engine's side of the sequencer process."""
 
 import math
-import pickle
 import socket
-import subprocess
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -14,38 +12,41 @@ from collaparte.api.plugin import Setup
 from collaparte.config.piano_profile import Piano
 from collaparte.engine.core import Result
 from collaparte.errors import InputError
-from collaparte.formats.children import start_child
+from collaparte.formats.children import Child
 from collaparte.formats.midi.events import MidiEvent, Sounding
-from collaparte.live.midi import ports
-from collaparte.live.midi.sequencer_process import Brief
+from collaparte.live.midi import ports, sequencer_process
+from collaparte.live.midi.sequencer_process import CODEC, Connection, Piece
+
+_PATIENCE, _PATIENCE_TO_LOAD = 3.0, 60.0  # seconds
 
 
 class SequencerLink:
-    def __init__(self, setup: Setup, port: ports.Port, piano: Piano | None) -> None:
-        self._setup, self._port, self._is_piano = setup, port, piano is not None
-        self._pace = setup.pace
-        self._sent = Sounding()
+    def __init__(self, port: ports.Port, piano: Piano | None) -> None:
+        self._port, self._is_piano, self._sent = port, piano is not None, Sounding()
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind(("127.0.0.1", 0))
         self._socket.setblocking(False)
-        self._process = start_child("collaparte.live.midi.sequencer_process")
-        assert self._process.stdin and self._process.stdout
-        with suppress(OSError):
-            pickle.dump(Brief(setup, port, piano, self._socket.getsockname()), self._process.stdin)
-            self._process.stdin.flush()
-        answer = self._process.stdout.readline().decode().strip()
-        if not answer.isdecimal():
+        self._child = Child(sequencer_process.__name__, CODEC)
+        answer = self._ask(Connection(port, piano, self._socket.getsockname()), _PATIENCE_TO_LOAD)
+        if not isinstance(answer, int):
             self.close()
             raise InputError(answer or "the sequencer process did not start")
-        self._socket.connect(("127.0.0.1", int(answer)))
-
-    @property
-    def pid(self) -> int:
-        return self._process.pid
+        self._socket.connect(("127.0.0.1", answer))
 
     @property
     def alive(self) -> bool:
-        return self._process.poll() is None
+        return self._child.alive
+
+    def load(self, setup: Setup) -> None:
+        """If the process does not answer, it is ended, and that is noticed like any other death."""
+        self._setup, self._pace = setup, setup.pace
+        piece = Piece(setup.score, setup.accompaniment, setup.release_gap, setup.plain, setup.pace)
+        if not self._ask(piece, _PATIENCE_TO_LOAD):
+            self._child.end()
+
+    def rest(self) -> bool:
+        """False if the sequencer did not answer."""
+        return bool(self._ask("rest", _PATIENCE))
 
     def forward(self, result: Result, clock_offset: float) -> None:
         """`clock_offset` turns a time of sounding into the performance counter's. This never blocks."""
@@ -66,13 +67,16 @@ class SequencerLink:
 
     def close(self) -> None:
         """The sequencer silences the instrument as it stops. If it cannot, we do."""
-        with suppress(OSError, ValueError, subprocess.TimeoutExpired):
-            self._process.communicate(b"\n", timeout=3)
-        if self.alive:
-            self._process.kill()
-        if self._process.wait():
+        self._child.send("stop")
+        if self._child.end(_PATIENCE):
             self._silence()
         self._socket.close()
+
+    def _ask(self, order: object, patience: float) -> int | str | None:
+        self._child.send(order)
+        with suppress(TimeoutError, EOFError):
+            return self._child.receive(patience)
+        return None
 
     def _send(self, address: str, doubles: Iterable[float], integers: Iterable[int]) -> None:
         message = OscMessageBuilder(address)

@@ -1,87 +1,114 @@
 """The process that owns the MIDI output. If the engine dies, it plays the rest of the piece at the last tempo.
 
-It reads its brief from standard input, and then OSC from the engine's socket alone:
+Its orders come as JSON: a `Connection`, and then a `Piece`, "rest" or "stop". Their end means that the engine is gone.
+The music comes as OSC, from the engine's socket alone:
 
     /midi      time, bytes...        a message, and when it should sound
     /playhead  time, beat, tempo, ...  kept up with in silence, so that taking over loses no note
 
-Times are on the machine's performance counter. A line on standard input means "stop"; its end means the engine is gone.
+Times are on the machine's performance counter.
 """
 
 import heapq
 import itertools
 import math
-import os
-import pickle
 import signal
 import socket
-import sys
-import threading
 import time
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
 
 from pythonosc.osc_message import OscMessage
 
-from collaparte.api.plugin import Setup
 from collaparte.api.sequencer import Sequencer
 from collaparte.api.signals import TICK, Playhead
 from collaparte.config.piano_profile import Piano
 from collaparte.errors import InputError
+from collaparte.formats.children import Channel, channel_to_parent
 from collaparte.formats.midi.events import MidiEvent, Sounding
+from collaparte.formats.records import Codec
 from collaparte.live.midi import ports
 from collaparte.live.midi.client import Client
 from collaparte.live.midi.piano_action import Action
+from collaparte.score.model import RECORDS, Score
 
 _POLL = 0.001  # seconds
 _STALL = 3.0  # seconds without a word from a living engine, after which its notes are released
 
 
-@dataclass(frozen=True)
-class Brief:
-    setup: Setup
+class Connection(NamedTuple):
     port: ports.Port
     piano: Piano | None
     engine_address: tuple[str, int]
 
 
+class Piece(NamedTuple):
+    score: Score
+    parts: tuple[int, ...]
+    release_gap: float
+    plain: bool
+    pace: float
+
+
+CODEC = Codec(Connection, Piece, ports.Port, Piano, *RECORDS)
+
+
 class Player:
-    def __init__(self, brief: Brief, port: Client) -> None:
-        self._setup = setup = brief.setup
-        self._port = port
-        self._action = Action(brief.piano) if brief.piano else None
-        self._lead = brief.piano.lead if brief.piano else 0.0
-        self._shadow = Sequencer(setup.score, setup.accompaniment, release_gap=setup.release_gap, plain=setup.plain)
+    def __init__(self, port: Client, piano: Piano | None, link: socket.socket) -> None:
+        self._port, self._piano, self._link = port, piano, link
+        self._lead = piano.lead if piano else 0.0
         self._queue: list[tuple[float, int, tuple[int, ...]]] = []
         self._order = itertools.count()
         self._sounding = Sounding()
-        self._playhead = Playhead(0.0, None, 0.0)
-        self._pace = brief.setup.pace
-        self.ending: str | None = None  # "stop", or "orphaned"
+        self._shadow: Sequencer | None = None
+        self.is_stopped = False
 
-    def serve(self, link: socket.socket) -> None:
+    def serve(self, orders: Channel) -> None:
         heard_at = math.inf
-        link.setblocking(False)
-        while not self.ending:
+        while not self.is_stopped:
             wait = self._send_due()
-            try:
-                self._receive(OscMessage(link.recv(1024)))
+            if self._take_one_in():
                 heard_at = time.perf_counter()
-            except (BlockingIOError, ConnectionError):
+                continue
+            try:
+                self._obey(orders.receive(0))
+                orders.send(True)
+                heard_at = math.inf
+            except EOFError:
+                while self._take_one_in():
+                    pass
+                self._play_on()
+            except TimeoutError:
                 time.sleep(min(wait, _POLL))  # on Windows, a socket's time-out comes in steps of 15 ms
                 if time.perf_counter() - heard_at > _STALL:
                     self.silence()
                     heard_at = math.inf
-        while self.ending == "orphaned":
-            try:
-                self._receive(OscMessage(link.recv(1024)))
-            except OSError:
-                self._play_on()
 
     def silence(self) -> None:
         self._queue.clear()
-        self._port.send_twice(self._sounding.release(0.0))
+        if events := self._sounding.release(0.0):
+            self._port.send_twice(events)
+        self._sounding = Sounding()
 
-    def _receive(self, message: OscMessage) -> None:
+    def _obey(self, order: Piece | str) -> None:
+        self.silence()
+        self._shadow, self.is_stopped = None, self.is_stopped or order == "stop"
+        if isinstance(order, Piece):
+            self._score, self._pace, self._playhead = order.score, order.pace, Playhead(0.0, None, 0.0)
+            self._shadow = Sequencer(order.score, order.parts, release_gap=order.release_gap, plain=order.plain)
+            self._action = Action(self._piano) if self._piano else None
+
+    def _take_one_in(self) -> bool:
+        """Between pieces, a message is a straggler, and is dropped."""
+        with suppress(BlockingIOError, ConnectionError):
+            message = OscMessage(self._link.recv(1024))
+            if self._shadow:
+                self._receive(message, self._shadow)
+            return True
+        return False
+
+    def _receive(self, message: OscMessage, shadow: Sequencer) -> None:
         if message.address == "/midi":
             self._enqueue(MidiEvent(message.params[0], tuple(message.params[1:])))
             return
@@ -97,7 +124,7 @@ class Player:
             transposition=transposition,
             loudness=loudness,
         )
-        self._shadow.advance(self._playhead)
+        shadow.advance(self._playhead)
 
     def _enqueue(self, event: MidiEvent) -> None:
         for outgoing in self._action.schedule(event) if self._action else [event]:
@@ -113,43 +140,42 @@ class Player:
 
     def _play_on(self) -> None:
         """A piece that had not begun, or was stopped or silent, stays so."""
-        head, score = self._playhead, self._setup.score
-        while self.ending == "orphaned" and head.beat is not None and head.beat <= score.end and not head.resting:
+        shadow, self.is_stopped = self._shadow, self.is_stopped or not self._shadow
+        if not shadow:
+            return
+        head, score = self._playhead, self._score
+        while not self.is_stopped and head.beat is not None and head.beat <= score.end and not head.resting:
             if head.time - self._lead > time.perf_counter():
                 time.sleep(min(self._send_due(), 0.002))
                 continue
             beat = min(head.beat + head.tempo / 60 * TICK, head.limit)
             tempo = score.tempo_at(beat) / self._pace
             head = replace(head, time=head.time + TICK, beat=beat, tempo=tempo, limit=math.inf, jumped=False)
-            for event in self._shadow.advance(head):
+            for event in shadow.advance(head):
                 self._enqueue(event)
-        while self.ending == "orphaned" and self._queue:
+        while not self.is_stopped and self._queue:
             time.sleep(self._send_due())
-        self.ending = "stop"
+        self.is_stopped = True
 
 
 def main() -> None:
-    brief: Brief = pickle.load(sys.stdin.buffer)
+    orders = channel_to_parent(CODEC)
+    connection: Connection = orders.receive()
     try:
-        port = ports.open_port("output", brief.port)
+        port = ports.open_port("output", connection.port)
     except InputError as error:
-        print(error, flush=True)
+        orders.send(str(error))
+        orders.close()
         return
-    player = Player(brief, port)
-
-    def end(how: str) -> None:
-        player.ending = "stop" if player.ending == "stop" else how
-
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: end("stop"))
-    # Unbuffered, because a daemon thread must hold no lock at exit.
-    threading.Thread(target=lambda: end("stop" if os.read(0, 1) else "orphaned"), daemon=True).start()
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
+    with port, socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as link:
         link.bind(("127.0.0.1", 0))
-        link.connect(brief.engine_address)
-        print(link.getsockname()[1], flush=True)
+        link.connect(connection.engine_address)
+        link.setblocking(False)
+        player = Player(port, connection.piano, link)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: setattr(player, "is_stopped", True))
+        orders.send(link.getsockname()[1])
         try:
-            player.serve(link)
+            player.serve(orders)
         finally:
             player.silence()
-            port.close()

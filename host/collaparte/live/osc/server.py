@@ -11,11 +11,13 @@ from typing import Any
 from pythonosc.osc_packet import OscPacket
 
 from collaparte.engine.commands import VERBS, text_of
-from collaparte.errors import InputError, PluginError, suggest
+from collaparte.errors import InputError, PluginError, describe, suggest
+from collaparte.events import Ended, Event, Notice
 from collaparte.formats.midi.events import CONTROL, NOTE_ON, SUSTAIN
-from collaparte.live.host import Live
 from collaparte.live.osc.publisher import PREFIX, Address, Publisher
+from collaparte.live.rig import Rig
 from collaparte.score.actions import Word
+from collaparte.wording import sentence
 
 MOST_MESSAGES_A_SECOND = 2000
 _LARGEST_PACKET = 8192
@@ -37,7 +39,7 @@ ADDRESSES = (*VERBS, "load", *ALIASES, *_OWN)
 class OscServer:
     """Listens at "PORT" on loopback, or at "HOST:PORT"."""
 
-    def __init__(self, live: Live, address: str) -> None:
+    def __init__(self, rig: Rig, address: str) -> None:
         host, _, port = address.rpartition(":")
         if not port.isdecimal() or int(port) > 65535:
             raise InputError(f"--osc: expected PORT or HOST:PORT, not '{address}'")
@@ -49,20 +51,23 @@ class OscServer:
             raise InputError(f"--osc: cannot listen at {address}: {error.strerror}") from None
         self._socket.setblocking(False)
         self.address: Address = self._socket.getsockname()
-        self._live, self._publisher = live, Publisher(self._socket, lambda: live.status.levels)
+        self._rig, self._publisher = rig, Publisher(self._socket, lambda: rig.status.levels)
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._serve, daemon=True)
-        live.observers.append(self._publisher.publish)
+        rig.observers.append(self._publisher.publish)
+        rig.listeners.append(self._hear)
         self._thread.start()
-
-    def tell(self, problem: str) -> None:
-        self._publisher.broadcast("error", problem)
 
     def close(self) -> None:
         self._closed.set()
         self._thread.join(10)
         self._publisher.broadcast("goodbye")
         self._socket.close()
+
+    def _hear(self, event: Event) -> None:
+        problem = event.problem if isinstance(event, Ended) else isinstance(event, Notice) and sentence(event)
+        if problem:
+            self._publisher.broadcast("error", problem)
 
     def _serve(self) -> None:
         second = count = 0
@@ -84,26 +89,28 @@ class OscServer:
                 self._handle_own(name, words, sender)
                 return
             for place, (command, *fixed) in enumerate(ALIASES.get(name, [(name,)])):
-                self._live.command(command, *fixed, *(() if place else words))
+                self._rig.command(command, *fixed, *(() if place else words))
         except (InputError, PluginError) as error:
             self._publisher.reply(sender, "error", str(error))
+        except Exception as error:  # whatever one message leads to, the next must be heard
+            self._publisher.reply(sender, "error", f"{name[:40]} failed: {describe(error)}")
 
     def _handle_own(self, name: str, words: list[Word], sender: Address) -> None:
         if name == "subscribe":
             reply_port = _whole(words[0], 1, 65535) if words else sender[1]
-            self._publisher.subscribe(sender, (sender[0], reply_port), self._live.setup.score)
+            self._publisher.subscribe(sender, (sender[0], reply_port), self._rig.setup.score)
         elif name == "unsubscribe":
             self._publisher.unsubscribe(sender)
         elif name == "feature" and 1 <= len(words) <= 2:
-            offered = [feature for stage in self._live.chain.features for feature in stage.plugin.provides]
+            offered = [feature for stage in self._rig.chain.features for feature in stage.plugin.provides]
             if words[0] not in offered:
                 raise InputError(f"there is no feature '{words[0]}'. {suggest(str(words[0]), offered)}")
             self._publisher.stream(sender, str(words[0]), len(words) == 1 or text_of(words[1]) not in ("0", "off"))
         elif name == "note" and len(words) == 2:
-            self._live.inbox.receive((NOTE_ON, _whole(words[0], 0, 127), _whole(words[1], 0, 127)))
+            self._rig.inbox.receive((NOTE_ON, _whole(words[0], 0, 127), _whole(words[1], 0, 127)))
         elif name == "pedal" and 1 <= len(words) <= 2:
             controller = _whole(words[1], 0, 127) if len(words) == 2 else SUSTAIN
-            self._live.inbox.receive((CONTROL, controller, _whole(words[0], 0, 127)))
+            self._rig.inbox.receive((CONTROL, controller, _whole(words[0], 0, 127)))
         else:
             usage = {"feature": "NAME [on | off]", "note": "PITCH VELOCITY", "pedal": "VALUE [CONTROLLER]"}[name]
             raise InputError(f"usage: {name} {usage}")

@@ -7,10 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from collaparte.config.piano_profile import Piano
+from collaparte.config.request import Audio
 from collaparte.errors import InputError
 from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent, Sounding
 from collaparte.formats.samples import Samples
-from collaparte.live.audio.driver import Audio
+from collaparte.live.audio.driver import SILENCE
 from collaparte.live.audio.systems import open_driver
 from collaparte.live.midi import ports
 from collaparte.live.piano.measurement import measure_piano, plan_strokes
@@ -22,12 +23,12 @@ def calibrate(midi_out: str, midi_in: str | None, audio: Audio, base: Piano) -> 
     blocks: list[Samples] = []
     arrivals: list[float] = []
     echoes: list[tuple[int, ...]] = []
-    silence, sounding = np.zeros((0, 2), np.float32), Sounding()
+    sounding = Sounding()
 
     def record(block: Samples) -> Samples:
         arrivals.append(time.perf_counter())
         blocks.append(block.copy())
-        return silence
+        return SILENCE
 
     strokes = plan_strokes()
     messages = [(s.time, (NOTE_ON, s.pitch, s.velocity)) for s in strokes]

@@ -1,12 +1,12 @@
 """Scoring a chain against annotated performances."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from collaparte.api.signals import Estimate
+from collaparte.config.request import Request
 from collaparte.errors import InputError
 from collaparte.formats.tables import read_table
 from collaparte.offline import runs
@@ -47,7 +47,7 @@ def read_cases(path: Path) -> list[Case]:
     return cases
 
 
-def evaluate(case: Case, *, latency: float | None = None, **settings: Any) -> Evaluation:
+def evaluate(case: Case, request: Request) -> Evaluation:
     """Annotations with a `beat` column score the follower; with a `pitch` column, the accompaniment."""
     table = read_table(case.annotations, "time")
     column = next((name for name in ("beat", "pitch") if name in table.columns), None)
@@ -55,12 +55,12 @@ def evaluate(case: Case, *, latency: float | None = None, **settings: Any) -> Ev
         raise InputError(f"{case.annotations} needs the columns time and beat, or time and pitch, and two rows or more")
     order = np.argsort(table.numbers("time"), kind="stable")
     times, values = table.numbers("time")[order], table.numbers(column)[order]
-    settings["solo"] = case.solo or settings.get("solo")
+    request = replace(request, score=case.score, input=case.input, solo=case.solo or request.solo)
     if column == "pitch":
-        events = runs.accompany(case.score, case.input, latency=latency, **settings)
+        events = runs.accompany_request(request, None)
         figures, errors = metrics.accompaniment_figures(events, times, values)
         return Evaluation(case.name, figures, times, errors)
-    estimates = list(runs.follow(case.score, case.input, **settings))
+    estimates = list(runs.follow_request(replace(request, latency=None)))
     figures, errors = metrics.follow_figures(estimates, times, values, table.numbers("jump", 0)[order] == 1)
     return Evaluation(case.name, figures, times, errors, values, estimates)
 

@@ -1,23 +1,25 @@
 """Reviewing a take."""
 
 import warnings
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
 from collaparte.api.plugin import Setup
-from collaparte.config.settings import Parts, Preferences
+from collaparte.config.request import ChainSource, Parts, Preferences, Request, files_of, request_from
 from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.files import PathLike, check_output, replacing
 from collaparte.formats.midi.events import MidiEvent
+from collaparte.offline.aligning.ear import Ear, Onset
+from collaparte.offline.aligning.hearing import Hearing, Pass, hear, passes_of
+from collaparte.offline.aligning.onsets import chords_of, onset_times
 from collaparte.offline.performance import Performance
-from collaparte.offline.review.alignment import Ear, Onset, Weights, align
-from collaparte.offline.review.hearing import Hearing, Pass, hear, passes_of
 from collaparte.offline.review.result import Review
 from collaparte.offline.review.verdicts import NoteReview, hear_keys, hear_notes, judge_intonation, judge_timing
-from collaparte.offline.runs import ChainSource, prepare
-from collaparte.score.model import TOGETHER, Note, Score
+from collaparte.offline.runs import prepare
+from collaparte.score.model import Note, Score
+
+MOST_MINUTES = 60
 
 
 def review(
@@ -34,26 +36,20 @@ def review(
     preferences: Preferences | None = None,
 ) -> Review:
     """Judge each solo note of an audio or MIDI take. `out` is a report that ends in .html, or a table in .csv."""
-    path = None if out is None else Path(out)
+    return review_request(request_from(locals(), input=take), None if out is None else Path(out))
+
+
+def review_request(request: Request, path: Path | None) -> Review:
     if path:
         if path.suffix.lower() not in (".html", ".csv"):
             raise InputError(f"{path}: the output must end in .html or .csv")
-        check_output(path, Path(take), *([] if isinstance(score, Score) else [Path(score)]))
-    performance, checked, setup = prepare(
-        score,
-        take,
-        chain,
-        solo=solo,
-        tempo=tempo,
-        profile=profile,
-        sections=sections,
-        preferences=preferences,
-        one_soloist=True,
-    )
-    result = judge(performance, hear(performance, checked, setup, transpose), setup, transpose)
+        check_output(path, *files_of(request))
+    performance, chain, setup = prepare(request, "study")
+    hearing = hear(performance, chain, setup, request.transpose, MOST_MINUTES)
+    result = _judge(performance, hearing, setup, request.transpose)
     if not any(note.heard for note in result.notes):
         warnings.warn(
-            f"none of '{setup.score.title}' was found in {take}. Is --solo right?", MusicWarning, stacklevel=2
+            f"none of '{setup.score.title}' was found in {request.input}. Is --solo right?", MusicWarning, stacklevel=3
         )
     if path and path.suffix.lower() == ".csv":
         _write_table(path, result)
@@ -64,43 +60,23 @@ def review(
     return result
 
 
-def judge(
-    performance: Performance, hearing: Hearing, setup: Setup, transpose: int, weights: Weights | None = None
-) -> Review:
+def _judge(performance: Performance, hearing: Hearing, setup: Setup, transpose: int) -> Review:
     score, notes = setup.score, setup.score.notes_of(setup.solo)
-    chords, onsets = _chords(score, notes)
-    ear = Ear(hearing, transpose) if hearing.features and len(hearing.estimates) > 1 else None
+    chords, onsets = chords_of(score, notes)
+    ear = Ear(hearing, transpose) if hearing.has_sound else None
     latest: dict[Note, NoteReview] = {}
     for heard in passes_of(hearing.estimates, [onset.beat for onset in onsets]):
         span = slice(heard.first, heard.first + len(heard.times))
         if ear:
-            found = _by_ear(ear, score, chords[span], onsets[span], heard, weights or Weights())
+            found = _by_ear(ear, score, chords[span], onsets[span], heard)
         else:
             found = _by_keys(performance, chords[span], heard, transpose)
         latest |= {review.note: review for review in judge_timing(judge_intonation(found, score), score)}
     return Review(score, setup.solo, tuple(latest.get(note, NoteReview(note)) for note in notes))
 
 
-def _chords(score: Score, notes: list[Note]) -> tuple[list[list[Note]], list[Onset]]:
-    chords: list[list[Note]] = []
-    for beat, group in groupby(notes, key=lambda note: note.beat):
-        if not chords or score.seconds_at(beat) - score.seconds_at(chords[-1][0].beat) >= TOGETHER:
-            chords.append([])
-        chords[-1] += group
-    onsets, held_until = [], 0.0
-    for chord in chords:
-        main, beat = [note for note in chord if not note.grace] or chord, chord[0].beat
-        is_alone = len(main) == 1 and held_until - beat < max(main[0].duration, 1e-3) / 4
-        onsets.append(Onset(beat, score.seconds_at(beat), tuple(sorted(note.pitch for note in main)), is_alone))
-        held_until = max(held_until, *(note.end for note in chord))
-    return chords, onsets
-
-
-def _by_ear(
-    ear: Ear, score: Score, chords: list[list[Note]], onsets: list[Onset], heard: Pass, weights: Weights
-) -> list[NoteReview]:
-    ear.find_octave(onsets, heard)
-    times = align(ear, onsets, heard, weights)
+def _by_ear(ear: Ear, score: Score, chords: list[list[Note]], onsets: list[Onset], heard: Pass) -> list[NoteReview]:
+    times = onset_times(ear, onsets, heard)
     pace = (times[-1] - times[0]) / (onsets[-1].seconds - onsets[0].seconds) if len(times) > 1 else 1.0
     reviews = []
     for chord, onset, key, start, end in zip(chords, onsets, heard.keys, times, [*times[1:], heard.end], strict=True):

@@ -9,8 +9,8 @@ import numpy as np
 
 from collaparte.api.signals import TICK
 from collaparte.formats.midi.events import MidiEvent
-from collaparte.offline.review.alignment import Ear, Onset, within_octave
-from collaparte.offline.review.hearing import Floats
+from collaparte.offline.aligning.ear import Ear, Onset, within_octave
+from collaparte.offline.aligning.hearing import Floats
 from collaparte.score.model import Note, Score
 
 Verdict = Literal["right", "left out", "wrong", "sharp", "flat", "rushed", "late", "unsure", "not reached"]

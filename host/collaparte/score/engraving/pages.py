@@ -26,11 +26,11 @@ _PATIENCE = 120  # seconds for the engraving
 
 class Piece:
     def __init__(self, score: Score, solo: tuple[int, ...]) -> None:
-        self._score, self._solo, self.identity = score, solo, secrets.token_hex(4)
+        self.score, self._solo, self.identity = score, solo, secrets.token_hex(4)
         self._drawn: dict[int, dict[str, Any]] = {}
 
     def describe(self, width: int) -> dict[str, Any]:
-        score, width = self._score, min(max(width // _WIDTH_STEP * _WIDTH_STEP, _NARROWEST), _WIDEST)
+        score, width = self.score, min(max(width // _WIDTH_STEP * _WIDTH_STEP, _NARROWEST), _WIDEST)
         if width not in self._drawn:
             self._drawn[width] = self._engraved(width) or self._piano_roll(width)
         return self._drawn[width] | {
@@ -45,7 +45,7 @@ class Piece:
     def _engraved(self, width: int) -> dict[str, Any] | None:
         """In a process of its own, since an engraver may crash on an odd file. Then the piano roll has to do."""
         with suppress(InputError, subprocess.SubprocessError, ValueError):
-            if (source := self._score.source) and not is_midi_file(source):
+            if (source := self.score.source) and not is_midi_file(source):
                 command = [sys.executable, "-P", "-m", "collaparte.score.engraving.notation", str(source), str(width)]
                 # On Windows, a child that inherits a pipe which another thread is reading never starts.
                 done = subprocess.run(
@@ -55,7 +55,7 @@ class Piece:
         return None
 
     def _piano_roll(self, width: int) -> dict[str, Any]:
-        score, per_line = self._score, max(width // _BAR_WIDTH, 2)
+        score, per_line = self.score, max(width // _BAR_WIDTH, 2)
         bars = sorted({bar.printed: bar for bar in reversed(score.bars)}.values(), key=lambda bar: bar.printed)
         pitches = range(min(n.pitch for n in score.notes) - 1, max(n.pitch for n in score.notes) + 2)
         marks = {score.bar_at(mark.beat).printed: mark.label for mark in score.marks}
@@ -80,7 +80,7 @@ class Piece:
         return {"lines": lines, "anchors": {}, "notes": named}
 
     def _notes_in(self, bar: Bar) -> list[Note]:
-        notes = self._score.notes
+        notes = self.score.notes
         first, stop = (bisect_left(notes, b, key=lambda n: n.beat) for b in (bar.beat - 32, bar.beat + bar.length))
         return [note for note in notes[first:stop] if max(note.end, math.nextafter(note.beat, math.inf)) > bar.beat]
 

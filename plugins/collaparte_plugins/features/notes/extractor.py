@@ -24,6 +24,7 @@ class Notes(FeatureExtractor):
     """
 
     name = "notes"
+    side_effect_free = True
     needs = ("spectrum", "transient")
     provides = ("notes", "tuning")
 

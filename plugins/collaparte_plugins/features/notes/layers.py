@@ -7,17 +7,16 @@ layers. numba does not vectorise such a loop by itself, so a tile is written in 
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from collaparte import Samples, kernel
 
 # The pitches and units of a tile: as many as fit the registers of AVX-512, or else those of AVX2 and NEON.
-LANES, UNITS = 16, 16 if "+avx512f" in get_host_cpu_features() else 6
+LANES, UNITS = 16, 16 if binding.get_host_cpu_features().get("avx512f") else 6
 ROW = 96  # places in a row: the piano's keys, in whole tiles
 
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import Samples, kernel
+from collaparte import Samples, direct, kernel, prepared
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE
 from collaparte_plugins.features.notes.inputs import ONE, PLANES, SUMMARY, ZERO, Scene, register_places
 from collaparte_plugins.features.notes.layers import ROW, UNITS, apply_layer, tiled
 from collaparte_plugins.features.tuning import MOST_BINS_OFF
 from collaparte_plugins.loops import aligned
-from collaparte_plugins.prepared import direct, prepared
 
 WEIGHTS = Path(__file__).with_name("notes.npz")
 PITCHES = 88

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option
+from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option, prepared
 from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
 from collaparte_plugins.features.f0 import LEVEL
 from collaparte_plugins.followers.acappella.ears import Signs, listen, reset_ears
@@ -19,7 +19,6 @@ from collaparte_plugins.followers.durations import JUMP_VARIANCE, RESUMED_VARIAN
 from collaparte_plugins.followers.entrance import Entrance, Proof
 from collaparte_plugins.followers.own_sound import OwnVoice
 from collaparte_plugins.followers.reporter import Reporter
-from collaparte_plugins.prepared import prepared
 
 _KEYS = np.arange(-6, 6, 0.5)  # semitones from the score at which a group may begin
 _PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
@@ -62,6 +61,7 @@ class Acappella(Follower):
     """Follows singers by pitch, chroma and syllables, with a microphone each or one for all, after Mori and Ueda."""
 
     name = "acappella"
+    side_effect_free = hears_voices = True
     needs = ("f0", "syllable", "fine_chroma")
     microphone_per_part = True
     Options = AcappellaOptions
@@ -242,6 +242,6 @@ def parts_by_channel(setup: Setup) -> list[int]:
     if setup.channels == 1:
         return []
     raise InputError(
-        f"the input has {setup.channels} channels, but --solo names {singers} part{'s' * (singers > 1)}. "
+        f"the input has {setup.channels} channels for {singers} solo part{'s' * (singers > 1)}. "
         "Give one channel for each part, in the same order, or one channel for all."
     )

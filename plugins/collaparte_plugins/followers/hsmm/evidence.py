@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from collaparte import TICK, Samples, kernel
+from collaparte import TICK, Samples, kernel, prepared
 from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
 from collaparte_plugins.features.notes.layers import ROW
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import whiten, whitening_scratch
 from collaparte_plugins.followers.chords import Chords, Records
 from collaparte_plugins.loops import aligned, largest, scale
-from collaparte_plugins.prepared import prepared
 
 _LOW = PAD + LOWEST_PITCH
 STAGE_OF_AGE = (0, 0, 1, 1, 2, 2, 2, 3, 3, 3, 3, 3)  # by ticks since a chord was entered

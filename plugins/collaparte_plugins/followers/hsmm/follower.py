@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, kernel, option
+from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, direct, kernel, option
 from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN
 from collaparte_plugins.followers.beam import (
@@ -40,7 +40,6 @@ from collaparte_plugins.followers.locator import Locator, Search, is_pause
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
-from collaparte_plugins.prepared import direct
 
 _SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 Hz is a semitone down
 _ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
@@ -78,6 +77,7 @@ class Hsmm(Follower):
     """A hidden semi-Markov model of chords with a Kalman tempo, after Yamamoto, Sako and Kitamura."""
 
     name = "hsmm"
+    side_effect_free = True
     needs = ("spectrum", "notes", "tuning")
     Options = HsmmOptions
     proof = Proof(wary=5, elsewhere=7, beyond_doubt=5, fit=0.5)

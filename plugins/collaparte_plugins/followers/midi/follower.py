@@ -37,6 +37,7 @@ class MidiFollower(Follower):
     """Follows a keyboard key by key, through wrong, missing and extra notes, rolled chords and trills."""
 
     name = "midi"
+    side_effect_free = True
     input = "midi"
     Options = MidiOptions
     rhythm, touch, search = Rhythm(jitter=0.02, drift=0.1), Touch(), Search()

@@ -52,6 +52,7 @@ class TempoHmm(Follower):
     """A hidden Markov model of position and tempo with a delayed decision, after Maezawa. It does not find jumps."""
 
     name = "tempo-hmm"
+    side_effect_free = True
     needs = ("spectrum", "rise")
     Options = TempoHmmOptions
 

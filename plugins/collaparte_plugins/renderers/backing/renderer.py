@@ -116,7 +116,8 @@ def _align(setup: Setup, recording: Samples, sound: Samples) -> tuple[list[float
     band = Setup(
         score=setup.score, solo=setup.accompaniment, channels=recording.shape[1], sample_rate=setup.sample_rate
     )
-    estimates, expected = Engine(band, load_chain(_ALIGNER), outputs=()).process(recording).estimates, Chords(band)
+    with Engine(band, load_chain(_ALIGNER), outputs=()) as engine:
+        estimates, expected = engine.process(recording).estimates, Chords(band)
     heard = {e.onset.beat: (e.onset.time, e.confidence) for e in estimates if e.onset}
     share = sum(confidence > _SURE for _, confidence in heard.values()) / len(expected)
     if share < _LEAST_SHARE:

@@ -1,6 +1,5 @@
 """The default sound."""
 
-import logging
 import math
 from collections import defaultdict
 from collections.abc import Mapping
@@ -65,13 +64,15 @@ class Sampler(Renderer):
     """General MIDI instruments and drums from a SoundFont, in a small hall and in the soloist's tuning."""
 
     name = "sampler"
+    side_effect_free = True
     output = "audio"
+    sound_name = "Instruments"
     Options = SamplerOptions
 
     def __init__(self, setup: Setup, options: SamplerOptions) -> None:
         super().__init__(setup, options)
         if not (path := setup.soundfont or next(iter(installed_fonts()), None)):
-            raise InputError("no SoundFont was found: give --soundfont FILE, or use the renderer 'synth'")
+            raise InputError("no SoundFont was found.", hint="Give --soundfont FILE, or use the renderer 'synth'.")
         programs, levels = (_by_part(setup.score, name, getattr(options, name)) for name in ("instruments", "levels"))
         score = _with_instruments(setup.score, {part: int(program) - 1 for part, program in programs.items()})
         groups = defaultdict(list)
@@ -87,7 +88,7 @@ class Sampler(Renderer):
         self._voices, self._reverb = np.zeros(_VOICES, VOICE), Reverb(setup.sample_rate, options.reverb)
         self._wanted, self._gains = (np.ones((16 * len(self._desks), 2), np.float32) for _ in range(2))
         self._gain = np.float32(10 ** (options.gain / 20) * _CHORD_LEVEL / self._level_of_a_chord())
-        logging.getLogger("collaparte").info("The sound is from %s.", path.name)
+        self.remark(f"The sound is from {path.name}.")
 
     def reset(self) -> None:
         self._reverb.reset()

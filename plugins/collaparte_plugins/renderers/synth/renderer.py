@@ -44,7 +44,9 @@ class Synth(Renderer):
     """An additive piano, strings, winds and voices in a small hall, chosen by each part's General MIDI program."""
 
     name = "synth"
+    side_effect_free = True
     output = "audio"
+    sound_name = "Synthesiser"
     Options = SynthOptions
 
     def __init__(self, setup: Setup, options: SynthOptions) -> None:

@@ -9,7 +9,7 @@ from collaparte import InputError, Note, Output, Playhead, Renderer, Score, Setu
 from collaparte_plugins.conventions import top_notes
 from collaparte_plugins.renderers.voice.periods import recorded_voice, synthetic_voice
 from collaparte_plugins.renderers.voice.singer import Singer, syllables_of_take, syllables_of_vowel
-from collaparte_plugins.renderers.voice.take_alignment import align_take
+from collaparte_plugins.renderers.voice.take_alignment import find_notes
 
 _LEAST_FIT = 0.62  # the share of a part's notes that a take must have
 _LONGEST_TAKE = 30 * 60  # seconds
@@ -25,7 +25,9 @@ class Psola(Renderer):
     """Sings the absent parts in the group's timing and tuning: one from `--voice`, and any others on a vowel."""
 
     name = "psola"
+    side_effect_free = True
     output = "audio"
+    sound_name = "Voices"
     plays = "voice"
     Options = PsolaOptions
 
@@ -54,7 +56,7 @@ class Psola(Renderer):
         score, voice = self.setup.score, recorded_voice(take, self.setup.sample_rate)
         if len(voice.sound) > _LONGEST_TAKE * self.setup.sample_rate:
             raise InputError(f"{take} is longer than the limit of {_LONGEST_TAKE // 60} minutes")
-        alignments = {part: align_take(voice, score, notes) for part, notes in lines.items()}
+        alignments = {part: find_notes(voice, score, notes) for part, notes in lines.items()}
         best = max(alignments, key=lambda part: alignments[part].fit, default=None)
         if best is None or alignments[best].fit < _LEAST_FIT:
             names = " or ".join(f"'{score.parts[part - 1].name}'" for part in self.setup.accompaniment)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import TICK, Note, Score, kernel
+from collaparte import TICK, Note, Score, align_take, kernel
 from collaparte_plugins.renderers.voice.periods import Floats, Voice
 
 Integers = NDArray[np.int64]
@@ -16,6 +16,7 @@ _BAND = 200  # frames on each side of the first search's path
 _SILENT = -1.0  # in place of a pitch
 _REST = 0.1  # seconds
 _RHYTHM = 12.0  # the cost of a length that is e times the expected one
+_PITCH = 0.6  # the cost of each frame that is a semitone or more off
 
 
 class Alignment(NamedTuple):
@@ -24,7 +25,7 @@ class Alignment(NamedTuple):
     fit: float  # the share of the notes that were sung at their pitch
 
 
-def align_take(voice: Voice, score: Score, notes: Sequence[Note]) -> Alignment:
+def find_notes(voice: Voice, score: Score, notes: Sequence[Note]) -> Alignment:
     """A quick search over keys gives a rough path. A second one, with the notes' lengths, refines it."""
     pitches, seconds, is_note = _states(score, notes)
     sung = np.nan_to_num(voice.pitches, nan=_SILENT)
@@ -46,7 +47,8 @@ def align_take(voice: Voice, score: Score, notes: Sequence[Note]) -> Alignment:
     )
     growth = np.clip((np.roll(voice.levels, -4) - np.roll(voice.levels, 2)) / 4, 0, 3)
     lengths = np.where(is_note, seconds * np.exp(local) / TICK, 0)
-    bounds = _fine_path(np.where(voiced, sung - key_by_frame, _SILENT), pitches, lengths, growth, rough)
+    evidence = _Evidence(np.where(voiced, sung - key_by_frame, _SILENT), pitches, lengths, growth, rough)
+    bounds = align_take(rough, _BAND, evidence)
 
     starts, stops = bounds[:-1][is_note], bounds[1:][is_note]
     right = np.abs(_wrapped(sung - np.repeat(pitches, np.diff(bounds)) - key_by_frame)) < 0.75
@@ -86,6 +88,14 @@ def _cost(sung: float, pitch: float) -> float:
 
 
 @kernel(allocates=True)
+def _costs(sung: Floats, pitch: float) -> Floats:
+    costs = np.empty(len(sung))
+    for frame in range(len(sung)):
+        costs[frame] = _cost(sung[frame], pitch)
+    return costs
+
+
+@kernel(allocates=True)
 def _rough_path(sung: Floats, pitches: Floats, key: float) -> tuple[float, Integers]:
     """The cheapest way through the states, and the step at which each begins."""
     costs, moved = np.full(len(pitches), 1e9), np.zeros((len(sung), len(pitches)), np.bool_)
@@ -104,32 +114,26 @@ def _rough_path(sung: Floats, pitches: Floats, key: float) -> tuple[float, Integ
     return costs[-1], bounds
 
 
-@kernel(allocates=True)
-def _fine_path(sung: Floats, pitches: Floats, lengths: Floats, growth: Floats, rough: Integers) -> Integers:
-    """Viterbi over the boundaries. A state with no expected length is a silence."""
-    width, logs = 2 * _BAND + 1, np.log(np.arange(len(sung) + 1) + 3.0)
-    totals, choices = np.full(width, 1e9), np.zeros((len(pitches), width), np.int64)
-    totals[_BAND] = 0
-    for state, pitch in enumerate(pitches):
-        first, last = max(rough[state] - _BAND, 0), min(rough[state + 1] + _BAND, len(sung))
-        sums = np.zeros(last - first + 1)
-        for frame in range(first, last):
-            sums[frame - first + 1] = sums[frame - first] + _cost(sung[frame], pitch) * 0.6
-        following, expected = np.full(width, 1e9), math.log(lengths[state] + 3)
-        for j in range(width):
-            stop = rough[state + 1] - _BAND + j
-            for i in range(width if first <= stop <= last else 0):
-                start = rough[state] - _BAND + i
-                if first <= start <= stop - (pitch != _SILENT):
-                    total = totals[i] + sums[stop - first] - sums[start - first]
-                    if pitch != _SILENT:
-                        surprise = logs[stop - start] - expected
-                        total += _RHYTHM * min(surprise**2, max(-surprise, 0.6 * surprise)) - growth[start]
-                    if total < following[j]:
-                        following[j], choices[state, j] = total, i
-        totals = following
-    bounds, place = rough.copy(), _BAND
-    for state in range(len(pitches) - 1, 0, -1):
-        place = choices[state, place]
-        bounds[state] += place - _BAND
-    return bounds
+class _Evidence(NamedTuple):
+    """The segments are the states. One with no expected length is a silence."""
+
+    sung: Floats
+    pitches: Floats
+    lengths: Floats
+    growth: Floats
+    rough: Integers
+
+    def begins(self, segment: int, ticks: Integers) -> Floats:
+        if segment in (0, len(self.pitches)):
+            return np.where(ticks == self.rough[segment], 0.0, -np.inf)
+        swell = self.growth[ticks.clip(0, len(self.sung) - 1)] * (self.pitches[segment] != _SILENT)
+        return np.where((ticks >= 0) & (ticks <= len(self.sung)), swell, -np.inf)
+
+    def sounds(self, segment: int, ticks: Integers) -> Floats:
+        return -_PITCH * _costs(self.sung[ticks.clip(0, len(self.sung) - 1)], self.pitches[segment])
+
+    def lasts(self, segment: int, lengths: Integers) -> Floats:
+        if self.pitches[segment] == _SILENT:
+            return np.zeros(len(lengths))
+        surprise = np.log((lengths + 3) / (self.lengths[segment] + 3))
+        return np.where(lengths, -_RHYTHM * np.minimum(surprise**2, np.maximum(-surprise, 0.6 * surprise)), -np.inf)

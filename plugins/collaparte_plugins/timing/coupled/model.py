@@ -63,6 +63,7 @@ class Coupled(TimingModel):
     """Predicts the soloist, keeps a tempo of its own, and is drawn from one to the other, after Maezawa."""
 
     name = "coupled"
+    side_effect_free = True
     Options = CoupledOptions
     tendencies, manner, foresight = Tendencies(), Manner(), Foresight()
 

@@ -2,23 +2,26 @@
 
 import json
 import re
+from contextlib import nullcontext, suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from collaparte.config.settings import Preferences
-from collaparte.console.remote import DIALS
+from collaparte.config.request import Preferences, Request
+from collaparte.engine.commands import DIALS
 from collaparte.errors import InputError
 from collaparte.formats.files import read_text, replacing
 from collaparte.score.actions import Word
 
-VERSION = 1
+VERSION = 2  # version 1 had no chain
 _DEVICE = r"((audio|midi):[^\0]{1,200})?"
+_NAME = r"[^\0/\\]{0,100}"
 _PATTERNS = {
     "solo": r"(\d{1,3}(:top)?(,\d{1,3}){0,63})?",
     "input": _DEVICE,
     "output": _DEVICE,
-    "sound": "sampler|synth",
+    "sound": _NAME,
+    "chain": _NAME,
 }
 
 
@@ -30,9 +33,10 @@ class Choices:
     movement: int = 0  # 0 for all
     input: str = ""  # "audio:NAME" or "midi:NAME"; by default the system's
     output: str = ""
-    sound: str = "sampler"
+    sound: str = ""  # a renderer; by default the chain's own
     learn: bool = False
     dials: dict[str, Word] = field(default_factory=dict)  # the stand's controls, as commands
+    chain: str = ""  # an installed one; by default the one that suits the input
 
     def changed(self, changes: Any) -> "Choices":
         values = asdict(self)
@@ -48,10 +52,10 @@ class Choices:
         }
         return replace(replace(self, **changes), dials=dials)
 
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The arguments with which a take of it is followed."""
-        return {"solo": self.solo or None, "preferences": Preferences(movement=self.movement or None, sound=self.sound)}
+    def request(self, score: Path) -> Request:
+        """What is played. With whom, and in which key, is for the caller to add."""
+        preferences = Preferences(movement=self.movement or None, sound=self.sound or None)
+        return Request(score=score, chain=self.chain or None, solo=self.solo or None, preferences=preferences)
 
     @property
     def transposition(self) -> int:
@@ -61,18 +65,20 @@ class Choices:
 
 def load_choices(path: Path) -> Choices:
     """A damaged file is set aside. One from a later release is left alone."""
-    if not path.exists():
+    if not path.is_file() or not path.stat().st_size:  # an empty one is a new take's, about to be written
         return Choices()
     try:
         version = (stored := json.loads(read_text(path))).pop("version")
         if version <= VERSION:
             return Choices().changed(stored)
     except (InputError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        path.replace(path.with_suffix(".damaged"))
+        with suppress(OSError):
+            path.replace(path.with_suffix(".damaged"))
         return Choices()
     raise InputError("a later collaparte saved these choices. Upgrade to open them.")
 
 
-def save_choices(path: Path, choices: Choices) -> None:
-    with replacing(path) as scratch:
+def save_choices(path: Path, choices: Choices, *, in_place: bool = False) -> None:
+    """Raises `InputError`, or `OSError` if it is written `in_place`."""
+    with nullcontext(path) if in_place else replacing(path) as scratch:
         scratch.write_text(json.dumps({"version": VERSION, **asdict(choices)}, indent=2), encoding="utf-8")

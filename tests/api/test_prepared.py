@@ -3,10 +3,10 @@ import gc
 
 import numpy as np
 
+from collaparte import direct
 from collaparte_plugins.followers.beam import Moves, new_beam, plant
 from collaparte_plugins.followers.chords import CHORD
 from collaparte_plugins.followers.durations import Rhythm
-from collaparte_plugins.prepared import direct
 
 
 def test_a_kernel_sees_changes_to_a_prepared_record_and_a_copy_is_its_own():

@@ -1,0 +1,179 @@
+"""Checking a request, and laying it over its chain file. Every way in comes here before any device is opened."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from collaparte.api.plugin import InputKind, Setup
+from collaparte.config.chain import Chain, load_chain, with_clock, with_sound
+from collaparte.config.listed_actions import with_listed_actions
+from collaparte.config.piano_profile import Piano, load_piano
+from collaparte.config.rehearsal_profile import Profile, load_profile
+from collaparte.config.request import Parts, Preferences, Request
+from collaparte.config.scores import load_score
+from collaparte.errors import InputError
+from collaparte.formats.midi.files import is_midi_file
+from collaparte.score.editing import has_lines, plain_soloist, reshaped, with_line_apart
+from collaparte.score.lead_sheet import with_chords
+from collaparte.score.model import Score
+from collaparte.score.sections import with_sections
+
+# To follow is by default to listen for all parts. To study or to accompany is to listen for one.
+Purpose = Literal["follow", "study", "accompany"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A request that can be carried out. Its setup has yet to learn the input's channels and rate."""
+
+    request: Request
+    chain: Chain
+    setup: Setup
+    piano: Piano | None = None
+
+    @property
+    def latency(self) -> float | None:
+        """Seconds, if the user has set it."""
+        return _given(self.request, self.chain, "latency")
+
+    @property
+    def makes_sound(self) -> bool:
+        """Whether a live take makes audio of its own."""
+        devices, needs_audio = self.request.devices, self.setup.voice or self.setup.backing or self.chain.effects
+        return bool(devices.midi_out is None or needs_audio) if devices.synth is None else devices.synth
+
+
+def plan_for(request: Request, purpose: Purpose = "accompany") -> Plan:
+    """Raises `InputError`."""
+    devices = request.devices
+    chain = request.chain if isinstance(request.chain, Chain) else load_chain(request.chain, input=_input_of(request))
+    if devices.midi_out is None and (devices.midi_clock or devices.piano):
+        raise InputError(f"{'MIDI clock' if devices.midi_clock else 'a piano profile'} needs --midi-out PORT")
+    wishes = (request.preferences or Preferences()).over(chain.piece)
+    setup = _setup_for(request, chain, wishes, purpose)
+    if purpose == "accompany":
+        chain = with_sound(chain, wishes.sound)
+        chain = with_clock(chain) if devices.midi_clock else chain
+    return Plan(request, chain, setup, None if devices.piano is None else load_piano(devices.piano))
+
+
+def plan_for_another(first: Plan, score: Score, solo: Parts | None) -> Plan:
+    """Another score, played in the same manner. What belongs to the first piece is kept only where it fits."""
+    request, chain = first.request, first.chain
+    wishes = replace((request.preferences or Preferences()).over(chain.piece), verses=None)
+    profile, count_in = _given(request, chain, "profile"), tuple(c for c in request.commands if c[0] == "countin")
+    manner = Request(
+        score=score,
+        solo=solo,
+        chain=replace(chain, piece={}),
+        latency=first.latency,
+        preferences=replace(wishes, movement=None, cuts=None),
+        commands=count_in,
+        **{name: getattr(request, name) for name in ("input", "devices", "await_start", "stay")},
+    )
+    attempts = [replace(manner, profile=profile)] if profile else []
+    if score is request.score or (score.source and score.source == first.setup.score.source):
+        whole = replace(chain, piece={key: value for key, value in chain.piece.items() if key != "verses"})
+        again = replace(request, score=score, chain=whole, preferences=wishes, commands=count_in)
+        attempts.insert(0, again if solo is None else replace(again, solo=solo))
+    for attempt in attempts:
+        with suppress(InputError):
+            return plan_for(attempt)
+    return plan_for(manner)
+
+
+def _given(request: Request, chain: Chain, name: str) -> Any:
+    """What the caller gives wins over the chain file."""
+    return chain.piece.get(name) if getattr(request, name) is None else getattr(request, name)
+
+
+def _input_of(request: Request) -> InputKind:
+    is_midi = request.devices.midi_in is not None if request.input is None else is_midi_file(Path(request.input))
+    return "midi" if is_midi else "audio"
+
+
+def _setup_for(request: Request, chain: Chain, wishes: Preferences, purpose: Purpose) -> Setup:
+    score = _read(request, chain, wishes)
+    learnt = load_profile(profile) if (profile := _given(request, chain, "profile")) else None
+    score, parts = _share_out(score, _solo(request, chain, score, learnt, purpose))
+    if purpose == "accompany":
+        score = _with_something_to_play(score, parts, wishes)
+    voice, backing = request.voice, request.backing
+    if not (voice or backing):
+        voice, backing = chain.piece.get("voice"), chain.piece.get("backing")
+    if voice and backing:
+        raise InputError("give a voice or a backing track, not both")
+    setup = Setup(
+        score=score,
+        solo=parts,
+        tempo=_given(request, chain, "tempo"),
+        latency=_given(request, chain, "latency") or 0.0,
+        voice=Path(voice) if voice else None,
+        backing=Path(backing) if backing else None,
+        plain=bool(wishes.plain),
+        key=wishes.key,
+        soundfont=Path(wishes.soundfont) if wishes.soundfont else None,
+    )
+    return learnt.apply_to(setup) if learnt else setup
+
+
+def _read(request: Request, chain: Chain, wishes: Preferences) -> Score:
+    if not (score := request.score or chain.piece.get("score")):
+        raise InputError("no score is given: use --score, or a chain file with a `score`")
+    if not isinstance(score, Score):
+        score = load_score(score, verses=wishes.verses, registry=chain.registry)
+    elif wishes.verses is not None:
+        raise InputError("verses: give them to load_score, or give the score as a file")
+    score = with_listed_actions(score, chain.piece.get("actions", ()))
+    if sections := request.sections or chain.piece.get("sections"):
+        score = with_sections(score, Path(sections))
+    return reshaped(score, movement=wishes.movement, cuts=wishes.cuts)
+
+
+def _solo(
+    request: Request, chain: Chain, score: Score, learnt: Profile | None, purpose: Purpose
+) -> str | Iterable[int | str]:
+    solo = _given(request, chain, "solo")
+    if solo is None and learnt:
+        solo = learnt.solo
+    elif solo is None:
+        everyone = [part.number for part in score.parts]
+        solo = everyone if purpose == "follow" else default_solo(score, playing=purpose == "accompany")
+    return [solo] if isinstance(solo, int) else solo
+
+
+def _with_something_to_play(score: Score, solo: tuple[int, ...], wishes: Preferences) -> Score:
+    if score.harmonies and (wishes.style or not _has_accompaniment(score, solo)):
+        score = with_chords(score, wishes.style)
+    if not (_has_accompaniment(score, solo) or score.actions):
+        cure = f"To play one line of it yourself, give --solo {solo[0]}:top." * has_lines(score, solo[0])
+        raise InputError("nothing is left to play: every part of the score is a solo part.", hint=cure)
+    return score
+
+
+def _has_accompaniment(score: Score, solo: tuple[int, ...]) -> bool:
+    return any(note.part not in solo for note in (*score.notes, *score.drums))
+
+
+def default_solo(score: Score, *, playing: bool) -> Parts:
+    part = plain_soloist(score)
+    is_whole = _has_accompaniment(score, (part,)) or score.harmonies or score.actions
+    return f"{part}:top" if playing and not is_whole and has_lines(score, part) else part
+
+
+def _share_out(score: Score, solo: str | Iterable[int | str]) -> tuple[Score, tuple[int, ...]]:
+    """A part may be narrowed to one line, as in "1:top" or "Piano:2"."""
+    names = {part.name.casefold() for part in score.parts}
+    if isinstance(solo, str) and (":" not in solo or solo.casefold() in names):
+        return score, score.find_parts(solo)
+    numbers: list[int] = []
+    for item in map(str, solo.split(",") if isinstance(solo, str) else solo):
+        name, colon, line = (item, "", "") if item.casefold() in names or ":" not in item else item.rpartition(":")
+        found = score.find_parts([name])
+        if colon:
+            found = (found[-1 if line.strip() == "bottom" else 0],)
+            score = with_line_apart(score, found[0], line.strip().casefold())
+        numbers += found
+    return score, score.find_parts(numbers)

@@ -1,0 +1,110 @@
+"""A request: one frozen value that says what to play and how. Flags, the page, OSC and Python each build one."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+from collaparte.api.plugin import Key
+from collaparte.config.chain import Chain
+from collaparte.errors import InputError, suggest
+from collaparte.formats.files import PathLike
+from collaparte.score.actions import Word
+from collaparte.score.lead_sheet import Style
+from collaparte.score.model import Score
+
+Parts = int | str | Iterable[int | str]
+ChainSource = Chain | PathLike | Mapping[str, Any] | None
+AudioSystem = Literal["auto", "portaudio", "jack", "patch", "none"]
+DEFAULT_PORT = 9800
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preferences:
+    """What to play of a score, and how. What is None comes from the chain file, or is the default."""
+
+    movement: int | None = None  # from 1; by default all
+    verses: int | None = None  # by default as many as there are words for
+    cuts: str | None = None  # printed bars to leave out, such as "9-16,20"
+    style: Style | None = None  # in which chord symbols are played
+    plain: bool | None = None  # leave out the accompaniment's ornaments, articulation and swing
+    key: Key | None = None  # whether the accompaniment goes with musicians who are in another key
+    sound: str | None = None  # the renderer of audio, in place of the chain's
+    soundfont: PathLike | None = None
+
+    def over(self, piece: Mapping[str, Any]) -> "Preferences":
+        missing = (field.name for field in fields(self) if getattr(self, field.name) is None)
+        merged = replace(self, **{name: piece.get(name) for name in missing})
+        for name, choices in (("style", get_args(Style)), ("key", get_args(Key))):
+            if (value := getattr(merged, name)) not in (None, *choices):
+                raise InputError(f"{name}: {value!r} is not allowed. {suggest(str(value), choices)}")
+        return merged
+
+
+@dataclass(frozen=True, kw_only=True)
+class Audio:
+    """Which audio device to use, and how."""
+
+    system: AudioSystem = "auto"  # JACK if its server is running, and otherwise PortAudio
+    input_device: str | None = None  # a PortAudio device's number, or part of its name
+    output_device: str | None = None
+    channels: int | None = None  # of the input; by default up to two
+    sample_rate: int | None = None  # by default the device's own. JACK always decides this and the block size.
+    block_size: int = 256
+    port: int = DEFAULT_PORT  # on loopback, at which a patch connects
+    connect: bool = True  # under JACK, to the system's ports
+
+
+@dataclass(frozen=True, kw_only=True)
+class Devices:
+    """What a live take listens with and plays on. A rig keeps them open for as long as its requests agree on them."""
+
+    audio: Audio = Audio()
+    midi_in: str | None = None  # a port's name, or part of it
+    midi_out: str | None = None
+    piano: PathLike | None = None  # the profile of the player piano at `midi_out`
+    synth: bool | None = None  # whether we make sound ourselves; by default unless there is a `midi_out`
+    midi_clock: bool = False
+    sound_check: bool = True  # learn the room and the round trip from a soft swell, and not only from the music
+
+    @classmethod
+    def among(cls, values: Mapping[str, Any]) -> "Devices":
+        """From a function's arguments or a command's flags. Those that are named as its fields are taken."""
+        return cls(**{field.name: values[field.name] for field in fields(cls) if field.name in values})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What is None comes from the chain file, or is the default. The fields match the flags of `collaparte run`."""
+
+    score: Score | PathLike | None = None
+    chain: ChainSource = None
+    solo: Parts | None = None
+    tempo: float | None = None
+    latency: float | None = None
+    profile: PathLike | None = None
+    sections: PathLike | None = None
+    voice: PathLike | None = None
+    backing: PathLike | None = None
+    transpose: int = 0
+    preferences: Preferences | None = None
+    input: PathLike | None = None  # an audio or MIDI file in place of the musicians
+
+    # Only a live take reads the rest.
+    devices: Devices = Devices()
+    record: PathLike | None = None  # a new file for the input
+    record_alone: bool = False  # without our own sound, at 16 kHz
+    await_start: bool = False  # an introduction waits for `start` or a cue
+    stay: bool = False  # the end of the piece leads back to its start, and the file's
+    commands: tuple[tuple[Word, ...], ...] = ()  # the operator's first, such as ("countin", 1)
+
+
+def request_from(values: Mapping[str, Any], **more: Any) -> Request:
+    """From a function's arguments or a command's flags. Those that are named as its fields are taken."""
+    return Request(**{field.name: values[field.name] for field in fields(Request) if field.name in values} | more)
+
+
+def files_of(request: Request) -> list[Path]:
+    """Those that it reads, which no output may replace."""
+    given = request.score, request.input, request.profile, request.sections, request.voice, request.backing
+    return [Path(file) for file in given if file and not isinstance(file, Score)]

@@ -1,0 +1,56 @@
+"""What the music stand shows, gathered from the rig's events."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from collaparte.console.messages import Command
+from collaparte.console.wording import sentence
+from collaparte.events import Controls, DeviceBack, DeviceLost, Event, Levels, Notice, NotRecording, Position
+from collaparte.score.engraving.pages import Piece
+
+_POSITION_LAPSES, _STATE_LAPSES, _NOTICE_LAPSES = 0.3, 1.5, 8.0  # seconds after which each no longer holds
+
+
+class Stand:
+    def __init__(self, piece: Piece, send: Callable[[Command], None]) -> None:
+        self.piece, self.send = piece, send
+        self._position: Position | None = None
+        self._controls: Controls | None = None
+        self._levels: tuple[float, ...] = ()
+        self._heard_at = self._noticed_at = 0.0
+        self._notice: Notice | None = None
+        self._lasting: dict[str, Notice] = {}  # those that stay true, by their subject
+
+    def hear(self, event: Event) -> None:
+        match event:
+            case Position():
+                self._position, self._heard_at = event, time.monotonic()
+            case Controls():
+                self._controls = event
+            case Levels():
+                self._levels = event.decibels
+            case DeviceLost() | NotRecording():
+                self._lasting = self._lasting | {getattr(event, "kind", "recording"): event}
+            case Notice():
+                self._notice, self._noticed_at = event, time.monotonic()
+        if isinstance(event, DeviceBack):
+            self._lasting = {subject: notice for subject, notice in self._lasting.items() if subject != event.kind}
+
+    def news(self) -> dict[str, Any]:
+        """What the pages are told, many times a second. The lists are those of the OSC messages of the same names."""
+        now, controls, at = time.monotonic(), self._controls, self._position
+        passing = [self._notice] if self._notice and now - self._noticed_at < _NOTICE_LAPSES else []
+        news: dict[str, Any] = {
+            "piece": self.piece.identity,
+            "dials": dict(controls.dials) if controls else {},
+            "error": [sentence(notice) for notice in (*reversed(self._lasting.values()), *passing)],
+        }
+        if controls and now - self._heard_at < _STATE_LAPSES:
+            switches = controls.stopped, controls.held, controls.muted, controls.listening
+            news["state"] = [*map(int, switches), *(controls.loop or (-1, -1)), controls.opening]
+            news |= {"levels": list(self._levels)} if self._levels else {}
+        if at and at.beat is not None and now - self._heard_at < _POSITION_LAPSES:
+            bar = int(at.bar) if at.bar.isdecimal() and len(at.bar) < 7 else at.bar_index + 1
+            news["position"] = [at.beat, bar, at.count, at.tempo, at.confidence]
+        return news

@@ -1,0 +1,1 @@
+"""Keeping a take on disk as it grows."""
