@@ -1,22 +1,23 @@
-"""Generate the note network's training clips: python training/dataset.py FOLDER FIRST_SEED COUNT SOUNDFONT..."""
+"""Generated clips: what the note network sees of each, and the notes that were played."""
 
-import sys
+import zlib
+from collections.abc import Iterable
 from pathlib import Path
 
-import instruments
 import numpy as np
-from instruments import RATE, Wave
 from numpy.random import Generator
 from scipy.signal import oaconvolve
 
+from collaparte import ANALYSIS_RATE as RATE
 from collaparte import HOP, Score, Setup, Tick
 from collaparte_plugins.features.notes.inputs import SCENE_SIZE, Scene
 from collaparte_plugins.features.wavelet import Wavelet
-from music import Plan, Played, without_overlaps
+from training import instruments, split
+from training.instruments import Wave
+from training.music import Plan, Played, without_overlaps
 
 SECONDS = 16
 SIZE = SECONDS * RATE
-FIRST_GUITAR_SEED = 1500
 SCALE = 2048  # scenes are stored as 16-bit integers
 
 KEYBOARDS = [0] * 14 + [1, 1, 2, 3, 4, 6, 11, 12, 19, 21, 24, 24, 25, 26, 27, 45, 46]
@@ -124,9 +125,14 @@ def save_clip(path: Path, rng: Generator, fonts: list[Path], *, plucked: bool) -
     np.savez(path, scenes=scenes, notes=np.array(notes).reshape(-1, 4) / [speed, speed, 1, 1])
 
 
-if __name__ == "__main__":
-    folder, first, count = Path(sys.argv[1]), int(sys.argv[2]), int(sys.argv[3])
-    folder.mkdir(exist_ok=True)
-    for seed in range(first, first + count):
-        fonts = [Path(font) for font in sys.argv[4:]]
-        save_clip(folder / f"{seed}.npz", np.random.default_rng(seed), fonts, plucked=seed >= FIRST_GUITAR_SEED)
+def clips(folder: Path, seeds: Iterable[int], fonts: list[Path]) -> list[Path]:
+    """Those that are not yet in the folder are made. Each choice of fonts has a folder of its own in it."""
+    folder /= f"{zlib.crc32(repr([(font.name, font.stat().st_size) for font in fonts]).encode()):08x}"
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = {seed: folder / f"{seed}.npz" for seed in seeds}
+    for seed, path in paths.items():
+        if not path.exists():
+            scratch = path.with_suffix(".part.npz")
+            save_clip(scratch, np.random.default_rng(seed), fonts, plucked=split.is_guitar(seed))
+            scratch.replace(path)
+    return list(paths.values())

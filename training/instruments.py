@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from collaparte import ANALYSIS_RATE as RATE
-from music import Played
+from training.music import Played
 
 Wave = NDArray[np.float64]
 CONTROL_RATE = 500

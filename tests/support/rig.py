@@ -1,5 +1,6 @@
 """Real processes and ports for the live tests, all on this machine."""
 
+import importlib
 import os
 import shutil
 import socket
@@ -26,6 +27,11 @@ def need(*programs):
         if path := shutil.which(program):
             return path
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{programs[0]} is not installed")
+
+
+def need_module(name):
+    """The same for a package that is an extra."""
+    return importlib.import_module(name) if os.environ.get("CI") else pytest.importorskip(name)
 
 
 def wait_for(condition, seconds=30):

@@ -38,12 +38,12 @@ def kernel(function: Any = None, /, *, inner: bool = False, allocates: bool = Fa
 def _compiled(function: Any, options: dict[str, Any], allocates: bool) -> Any:
     from numba import config, njit
 
-    from collaparte.api.kernels.internals import load_without_the_compiler
+    from collaparte.api.kernels.internals import load_quickly
     from collaparte.api.kernels.seals import can_keep
 
     with suppress(RuntimeError):  # it has no source file, or no folder can be written
         dispatcher = njit(cache=True, nogil=True, **options)(function)
         if not config.DISABLE_JIT and can_keep(dispatcher):
-            load_without_the_compiler(dispatcher, allocates=allocates)
+            load_quickly(dispatcher, allocates=allocates)
             return dispatcher
     return njit(nogil=True, **options)(function)

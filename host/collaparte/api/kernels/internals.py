@@ -5,7 +5,6 @@ and docs/benchmarks.md has the figures. To admit a new numba, raise `_NEWEST_KNO
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -22,16 +21,31 @@ def lean_options(*, allocates: bool) -> dict[str, Any]:
     return {"no_cfunc_wrapper": True, "_nrt": allocates} if _IS_KNOWN else {}
 
 
-def load_without_the_compiler(dispatcher: Any, *, allocates: bool) -> None:
-    """Before it loads a kernel from disk, numba would import all that it can compile."""
+def load_quickly(dispatcher: Any, *, allocates: bool) -> None:
+    """Load a kernel's machine code alone.
+
+    numba would first import all that it can compile, and then parse the LLVM code that is stored beside the machine
+    code. That is needed only if a new kernel calls this one.
+    """
 
     def load(signature: Any, context: Any) -> Any:
-        if allocates:
-            from numba.core.runtime import rtsys
+        from llvmlite.binding import parse_assembly, parse_bitcode
+        from numba.core.runtime import rtsys
 
+        store = dispatcher._cache
+        try:
+            stored = store._cache_file.load(store._index_key(signature, context.codegen()))
+        except OSError:
+            return None
+        if stored is None:
+            return None
+        if allocates:
             rtsys.initialize(context)
-        with suppress(OSError):
-            return dispatcher._cache._load_overload(signature, context)
+        (name, kind, (machine_code, llvm_code)), described, *rest = stored
+        entry = parse_assembly(f'define void @"{described.llvm_cpython_wrapper_name}"() {{ unreachable }}')
+        loaded = store._impl.rebuild(context, ((name, kind, (machine_code, entry.as_bitcode())), described, *rest))
+        loaded.library._get_module_for_linking = lambda: parse_bitcode(llvm_code)
+        return loaded
 
     if _IS_KNOWN:
         dispatcher._cache.load_overload = load

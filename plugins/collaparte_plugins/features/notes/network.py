@@ -45,8 +45,8 @@ class _Layers(NamedTuple):
 class Network:
     """Four layers, for `count` neighbouring pitches. The third reads the second's past, which is kept in a ring."""
 
-    def __init__(self, count: int) -> None:
-        with np.load(WEIGHTS) as stored:
+    def __init__(self, count: int, weights_file: Path = WEIGHTS) -> None:
+        with np.load(weights_file) as stored:
             matrices = [stored[name] for name in ("partials", "summary", "time", "stages")]
         widths = [matrix.shape[1] for matrix in matrices]
         for matrix, one in zip(matrices[:3], (-1, -1, widths[1] - 1), strict=True):

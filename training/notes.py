@@ -1,11 +1,10 @@
-"""Train the note network on generated clips: python training/train.py FOLDER STEPS OUT.npz"""
+"""Training the note network."""
 
-import sys
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
-from dataset import SCALE
 from numba import njit
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -15,9 +14,12 @@ from collaparte import TICK, Samples
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE, LOWEST_PITCH
 from collaparte_plugins.features.notes.inputs import INPUTS, input_places
 from collaparte_plugins.features.notes.network import FIRST_STAGE_START, HELD, LAGS, PITCHES, SILENT, STAGE_ENDS, STAGES
+from collaparte_plugins.features.notes.network import WEIGHTS as WEIGHTS
+from training.dataset import SCALE
 
 PARTIALS, SUMMARY, TIME = 48, 16, 32  # layer widths, each with one unit for the bias
-STRIP, BATCH = 72, 96
+STEPS, STRIP, BATCH = 70_000, 72, 96
+_HELD_OUT_BATCHES = 200
 UNSURE = -100  # no loss is taken while a released note dies away
 CONFUSIONS = (-24, -19, -12, -12, -7, -5, -2, -1, 1, 2, 5, 7, 12, 12, 19, 24)
 
@@ -35,7 +37,7 @@ class Network(nn.Module):
         lagged = torch.cat([summary[:, LAGS[-1] - lag : STRIP - lag] for lag in LAGS], dim=2)
         return self.stages(self.time(lagged).relu())
 
-    def save(self, path: str) -> None:
+    def save(self, path: Path) -> None:
         """As matrices whose last row is the bias, and whose last column the extractor overwrites with 1."""
 
         def matrix(layer: nn.Linear) -> Samples:
@@ -51,7 +53,8 @@ class Network(nn.Module):
         }
         padded = {name: np.ascontiguousarray(np.pad(weights, ((0, 0), (0, 1)))) for name, weights in hidden.items()}
         stages = matrix(self.stages)
-        np.savez(path, **padded, stages=np.ascontiguousarray(stages[:, :SILENT] - stages[:, SILENT:]))
+        arrays: dict[str, Any] = padded | {"stages": np.ascontiguousarray(stages[:, :SILENT] - stages[:, SILENT:])}
+        np.savez(path, **arrays)
 
 
 def stage_labels(notes: NDArray[np.float64], ticks: int) -> NDArray[np.int8]:
@@ -66,9 +69,9 @@ def stage_labels(notes: NDArray[np.float64], ticks: int) -> NDArray[np.int8]:
 
 
 class Clips:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, paths: list[Path]) -> None:
         self.scenes, self.notes = [], []
-        for path in sorted(folder.glob("*.npz")):
+        for path in paths:
             with np.load(path) as clip:
                 if len(clip["notes"]):
                     self.scenes.append(clip["scenes"])
@@ -102,31 +105,33 @@ def _gather(scenes: NDArray[np.int16], places: NDArray[np.uint16], strip: Sample
             strip[tick, i] = scenes[tick, places[i]] * np.float32(1 / SCALE)
 
 
-def train(clips: Clips, steps: int, out: str) -> None:
+def loss_of(network: Network, inputs: torch.Tensor, labels: torch.Tensor) -> torch.Tensor:
+    chances, labels = network(inputs).reshape(-1, STAGES).T.log_softmax(dim=0), labels.reshape(-1)
+    # Whether a note has just begun matters more than whether it still sounds.
+    coarse = torch.cat([chances[:HELD], torch.logaddexp(chances[HELD], chances[SILENT])[None]])
+    attack_loss = nn.functional.nll_loss(coarse.T, torch.where(labels < 0, HELD, labels.clamp(max=HELD)))
+    return attack_loss + 0.25 * nn.functional.nll_loss(chances.T, labels, ignore_index=UNSURE)
+
+
+def make(learning: list[Path], held_out: list[Path], steps: int, out: Path) -> None:
     torch.manual_seed(0)
-    rng, network = np.random.default_rng(0), Network()
+    rng, network, clips = np.random.default_rng(0), Network(), Clips(learning)
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.01, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=steps, pct_start=0.05)
+    warm_up = min(max(0.05, 2 / steps), 0.5)  # the schedule divides by zero with a warm-up of one step
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, total_steps=max(steps, 4), pct_start=warm_up)
     running = 0.0
     for step in range(1, steps + 1):
-        inputs, labels = clips.batch(rng)
-        chances = network(inputs).reshape(-1, STAGES).T.log_softmax(dim=0)
-        labels = labels.reshape(-1)
-        # Whether a note has just begun matters more than whether it still sounds.
-        coarse = torch.cat([chances[:HELD], torch.logaddexp(chances[HELD], chances[SILENT])[None]])
-        attack_loss = nn.functional.nll_loss(coarse.T, torch.where(labels < 0, HELD, labels.clamp(max=HELD)))
-        loss = attack_loss + 0.25 * nn.functional.nll_loss(chances.T, labels, ignore_index=UNSURE)
+        loss = loss_of(network, *clips.batch(rng))
         optimiser.zero_grad()
-        loss.backward()
+        torch.autograd.backward(loss)
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimiser.step()
         schedule.step()
         running += (loss.item() - running) / min(step, 1000)
         if step % 2000 == 0 or step == steps:
             print(f"step {step}: loss {running:.4f}", flush=True)
-            network.save(out)
-
-
-if __name__ == "__main__":
-    torch.set_num_threads(1)
-    train(Clips(Path(sys.argv[1])), int(sys.argv[2]), sys.argv[3])
+    network.save(out)
+    unseen = Clips(held_out)
+    with torch.no_grad():
+        losses = [loss_of(network, *unseen.batch(rng)).item() for _ in range(min(steps, _HELD_OUT_BATCHES))]
+    print(f"held out: loss {np.mean(losses):.4f}")

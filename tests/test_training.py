@@ -1,0 +1,92 @@
+"""What is trained with PyTorch and what the product runs are two pieces of code. They must be the same networks."""
+
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from collaparte import HOP, Setup, Tick
+from collaparte_plugins.analysers.transcription import analyser
+from collaparte_plugins.features.axis import BINS_PER_SEMITONE
+from collaparte_plugins.features.notes import network
+from collaparte_plugins.features.notes.inputs import Scene, input_places
+from collaparte_plugins.features.wavelet import Wavelet
+from collaparte_plugins.renderers.sampler.fonts import installed_fonts
+from music import duet, microphone, steady
+from rig import ROOT, need, need_module
+
+
+@pytest.fixture(scope="module")
+def torch():
+    (torch := need_module("torch")).manual_seed(0)
+    return torch
+
+
+def shapes(path):
+    with np.load(path) as stored:
+        return {name: (stored[name].shape, stored[name].dtype) for name in stored}
+
+
+def test_the_note_network(torch, tmp_path):
+    from training.notes import STRIP, Network
+
+    trained, scene, wavelet = Network(), Scene(), Wavelet(Setup(score=duet(), solo=(1,)), None)
+    with torch.no_grad():
+        for weights in trained.parameters():
+            weights *= 3  # untrained ones would give nearly the same answer to anything
+    trained.save(tmp_path / "notes.npz")
+    shipped, scenes = network.Network(network.PITCHES, tmp_path / "notes.npz"), []
+    chances = np.zeros((STRIP, network.PITCHES, network.STAGES), np.float32)
+    for hop, row in zip(
+        microphone(duet(), steady(duet(), start=0.3))[: STRIP * HOP].reshape(-1, 1, HOP), chances, strict=True
+    ):
+        features = wavelet.extract(Tick(0.0, hop))
+        scene.update(features["spectrum"], features["transient"])
+        scenes.append(scene.values.copy())
+        shipped.hear(scene.values, 0, row)
+    strips = np.array([np.array(scenes)[:, input_places(BINS_PER_SEMITONE * key)] for key in range(network.PITCHES)])
+    expected = trained(torch.from_numpy(strips)).softmax(dim=2).detach().numpy().swapaxes(0, 1)
+    assert expected.std(axis=(0, 1)).max() > 0.05
+    assert chances[network.LAGS[-1] :] == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_judge_of_attacks(torch, tmp_path):
+    from training.onsets import Judge
+
+    contexts = np.random.default_rng(0).random((200, 40), np.float32)
+    (trained := Judge(torch.from_numpy(contexts).mean(dim=0)).eval()).save(tmp_path / "onsets.npz")
+    with np.load(tmp_path / "onsets.npz") as stored:
+        layers = [stored[name].astype(np.float32) for name in sorted(stored)]
+    expected = trained(torch.from_numpy(contexts)).detach().numpy()
+    assert expected.std() > 0.02
+    assert analyser._judge(SimpleNamespace(contexts=contexts), layers) == pytest.approx(expected, abs=2e-3)
+
+
+@pytest.mark.parametrize(("name", "shipped"), [("notes", network.WEIGHTS), ("onsets", analyser.WEIGHTS)])
+def test_one_command_makes_each_in_the_shipped_shape(torch, tmp_path, name, shipped):
+    need("fluidsynth")
+    words = (
+        name,
+        installed_fonts()[-1],
+        "--clips",
+        tmp_path,
+        "--out",
+        tmp_path / "new.npz",
+        "--rounds",
+        2,
+        "--share",
+        0.001,
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "training", *map(str, words)], cwd=ROOT, capture_output=True, text=True
+    )
+    assert "held out: loss" in done.stdout, done.stderr
+    assert shapes(tmp_path / "new.npz") == shapes(shipped)
+
+
+def test_nothing_is_judged_on_what_it_learnt_from():
+    from training.split import NOTES, ONSETS
+
+    assert not {*NOTES.held_out, *ONSETS.held_out} & {*NOTES.learning, *ONSETS.learning}

@@ -1,0 +1,1 @@
+"""Making the networks that collaparte ships. It needs the `training` extra and FluidSynth."""

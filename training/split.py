@@ -1,0 +1,19 @@
+"""Which clips each network learns from, and which it is only judged on. A clip is made from its seed alone."""
+
+from typing import NamedTuple
+
+
+class Split(NamedTuple):
+    learning: tuple[int, ...]
+    held_out: tuple[int, ...]
+
+
+_MIXED, _MIXED_HELD_OUT = range(1500), range(2000, 2100)  # keyboards, lines and ensembles
+_GUITARS, _GUITARS_HELD_OUT = range(1500, 1900), range(2100, 2125)
+
+NOTES = Split(tuple(_MIXED), tuple(_MIXED_HELD_OUT))
+ONSETS = Split((*_MIXED, *_GUITARS), (*_MIXED_HELD_OUT, *_GUITARS_HELD_OUT))
+
+
+def is_guitar(seed: int) -> bool:
+    return seed in _GUITARS or seed in _GUITARS_HELD_OUT
