@@ -70,3 +70,15 @@ def studio(monkeypatch, request):
 def on_the_path(monkeypatch):
     """So that a patch finds this environment's `collaparte`."""
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+
+
+@pytest.fixture
+def desktop(tmp_path, monkeypatch):
+    """An environment in which the only sound server is `rig.pulseaudio`."""
+    for name in ("HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path}/socket")
+    monkeypatch.setenv("JACK_DEFAULT_SERVER", "collaparte-absent")
+    # The microphone is the monitor of `air`, so that a second name makes it a second device.
+    (tmp_path / ".asoundrc").write_text("pcm.microphone { type pulse }\n")
+    return tmp_path

@@ -80,6 +80,21 @@ def test_each_check_catches_its_fault(plugin, check, message):
         check(plugin)
 
 
+def test_a_follower_that_never_starts_or_never_moves_does_not_pass():
+    class Stuck(Idle):
+        def follow(self, tick):
+            return Estimate(tick.time, 0.0 if tick.samples.any() else None, 120, 1)
+
+    with pytest.raises(AssertionError, match="the follower never started"):
+        testing.check_plugin(Idle)
+    with pytest.raises(AssertionError, match="the follower never moved on"):
+        testing.check_following(Stuck)
+
+
+def test_the_checks_give_a_follower_the_features_that_its_options_need():
+    testing.check_plugin(Registry().find("follower", "tempo-hmm"), {"observe": "specmurt"})
+
+
 def run(*arguments, path):
     environment = os.environ | {"PYTHONPATH": str(path)}
     return subprocess.run([sys.executable, "-m", *map(str, arguments)], capture_output=True, text=True, env=environment)

@@ -3,18 +3,20 @@
 import base64
 import json
 import sys
-from contextlib import contextmanager
 from urllib.parse import quote
 
 import pytest
 import soundfile
+from websockets.exceptions import ConnectionClosedError, InvalidStatus
+from websockets.sync.client import connect
 
-from browser import Page, request, url_of
+from browser import Page, request
 from collaparte import InputError, events, load_score
 from collaparte.console import wording
 from collaparte.console.library.choices import Choices, load_choices, save_choices
 from collaparte.offline.simulation import perform, rubato
-from rig import running, wait_for
+from consoles import console, post
+from rig import wait_for
 from xml_scores import document, note
 
 HOSTILE = "<img src=x onerror=window.ran=1></script><script>window.ran=1</script>"
@@ -30,31 +32,17 @@ def score_text(title="Study"):
     return document(bass, melody, title=title.replace("<", "&lt;"), names=["Cello", "Oboe"]).encode()
 
 
-@contextmanager
-def console(home, monkeypatch, *arguments):
-    monkeypatch.setenv("COLLAPARTE_HOME", str(home))
-    command = sys.executable, "-m", "collaparte", "console", "--no-browser", "--port", 0, "--audio", "none", *arguments
-    with running(*command) as process:
-        process.said = process.stdout.readline()
-        yield url_of(process)
-
-
-def post(url, path, body=b"{}", **headers):
-    kind = "application/octet-stream" if "?name=" in path else "application/json"
-    response = request(url, "POST", path, body, **{"Content_Type": kind} | headers)
-    return response.status, response.read().decode()
-
-
 def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 @pytest.mark.live
-def test_drop_a_score_choose_a_part_play_and_open_the_review(chromium, tmp_path, monkeypatch):
+def test_drop_a_score_choose_a_part_play_and_open_the_review(chromium, tmp_path):
     (tmp_path / "a.xml").write_bytes(score_text(HOSTILE))
     score = load_score(tmp_path / "a.xml")
     soundfile.write(tmp_path / "oboe.wav", perform(score, [2], rubato(score, start=5), sample_rate=22_050), 22_050)
-    with console(tmp_path / "home", monkeypatch, "--input", tmp_path / "oboe.wav") as url:
+    with console(tmp_path / "home", "--input", tmp_path / "oboe.wav") as served:
+        url = served.url
         page = Page(chromium, url, "#pieces button")
         chromium.execute_script(DROP, "notes.txt", "AAAA")
         assert "not a MusicXML" in wait_for(lambda: page.text("#problem"))
@@ -93,9 +81,10 @@ def test_drop_a_score_choose_a_part_play_and_open_the_review(chromium, tmp_path,
         assert not [*stored.parent.glob("takes/2*"), *stored.parent.glob("made/*")]
 
 
-def test_a_page_can_only_add_scores_and_takes_to_the_library(tmp_path, monkeypatch):
+def test_a_page_can_only_add_scores_and_takes_to_the_library(tmp_path):
     home = tmp_path / "deep" / "home"
-    with console(home, monkeypatch) as url:
+    with console(home) as served:
+        url = served.url
         status, key = post(url, f"/library?name={quote('../../../escape.xml')}", score_text())
         assert status == 200
         piece = f"/library/{json.loads(key)}"
@@ -124,17 +113,34 @@ def test_a_page_can_only_add_scores_and_takes_to_the_library(tmp_path, monkeypat
             assert post(url, path, Origin="http://other.invalid")[0] == 403
             assert post(url, path, Host="rebound.invalid")[0] == 403
             assert post(url, path, Content_Type="text/plain")[0] == 403
+        assert "too long" in post(url, "/finish", b" " * 5000)[1]
+        assert "too long" in post(url, "/finish", iter([b" " * 3000] * 2))[1]  # in chunks, with no length
         assert request(url, path="/library", Host="rebound.invalid").status == 403
         assert contents(tmp_path) == before
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="uses a second loopback address")
-def test_on_any_other_address_every_route_needs_the_token(tmp_path, monkeypatch):
-    with console(tmp_path, monkeypatch, "--host", "127.0.0.2") as url:
+def test_on_any_other_address_every_route_needs_the_token(tmp_path):
+    with console(tmp_path, "--host", "127.0.0.2") as served:
+        url = served.url
         for path in ("/", "/stand", "/library", "/devices", "/library/minuet", "/library/minuet/takes/1/review"):
             assert request(url, path=path).status == 403
         assert post(url, "/library?name=a.xml", b"<a/>")[0] == post(url, "/library/minuet/play")[0] == 403
         assert request(url, path=f"/library?{url.partition('?')[2]}").status == 200
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="uses a second loopback address")
+def test_the_socket_has_the_same_checks(tmp_path):
+    with console(tmp_path, "--host", "127.0.0.2") as served:
+        bare, _, token = served.url.replace("http", "ws").partition("?")
+        for address, origin in ((f"{bare}socket", None), (f"{bare}socket?{token}", "http://other.invalid")):
+            with pytest.raises(InvalidStatus, match="403"), connect(address, origin=origin, proxy=None):
+                pass
+        with connect(f"{bare}socket?{token}", proxy=None) as link:
+            assert json.loads(link.recv(10))["sitting"] is None
+            link.send(" " * 5000)
+            with pytest.raises(ConnectionClosedError, match="1009"):
+                list(link)
 
 
 def test_choices_come_back_and_a_file_that_cannot_be_read_is_not_lost(tmp_path):

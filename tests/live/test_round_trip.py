@@ -6,7 +6,7 @@ import select
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 
 import numpy as np
 import pytest
@@ -14,7 +14,7 @@ import soundfile
 
 from collaparte.engine.echo.sound_check import SoundCheck
 from music import keystrokes, microphone, numbered_duet, steady, struck, write_score
-from rig import JACK_RATE, OscClient, host, need, osc_port, running, wait_for
+from rig import JACK_RATE, OscClient, host, osc_port, pulseaudio, running, wait_for
 
 pytestmark = pytest.mark.live
 SCORE = numbered_duet(12)
@@ -81,35 +81,6 @@ def test_a_midi_port_that_goes_is_named_and_taken_up_again(studio, score):
         says(process, "is back")
         studio.strike(keystrokes(SCORE, steady(SCORE)), studio.time)
         wait_for(lambda: len(struck(studio.events)) == 12)
-
-
-@contextmanager
-def pulseaudio(folder):
-    sink = "module-null-sink sink_name={} rate=48000 format=float32le"
-    modules = [
-        f"module-native-protocol-unix auth-anonymous=1 socket={folder}/socket",
-        *map(sink.format, ("out", "air")),
-    ]
-    options = "-n", "--realtime=no", "--high-priority=no", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"
-    with running(need("pulseaudio"), *options, *(f"--load={module}" for module in modules), stderr=subprocess.DEVNULL):
-        wait_for(lambda: not subprocess.run(["pactl", "info"], capture_output=True).returncode)
-        for words in ("set-default-sink out", "set-default-source air.monitor"):
-            subprocess.run(["pactl", *words.split()], check=True)
-        # An idle null sink works two seconds ahead. A listener in a hurry keeps it from that.
-        quick = "--latency-msec=5", "--format=float32le", "--channels=1", "--rate=48000"
-        with running("parec", "-d", "out.monitor", *quick, stdout=subprocess.DEVNULL):
-            yield quick
-
-
-@pytest.fixture
-def desktop(tmp_path, monkeypatch):
-    for name in ("HOME", "XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"):
-        monkeypatch.setenv(name, str(tmp_path))
-    monkeypatch.setenv("PULSE_SERVER", f"unix:{tmp_path}/socket")
-    monkeypatch.setenv("JACK_DEFAULT_SERVER", "collaparte-absent")
-    # The microphone is the monitor of `air`, so that a second name makes it a second device.
-    (tmp_path / ".asoundrc").write_text("pcm.microphone { type pulse }\n")
-    return tmp_path
 
 
 @pytest.mark.parametrize("devices", [(), ("--input-device", "microphone", "--sample-rate", 32_000)], ids=["one", "two"])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import collaparte
+from collaparte.config.plan import plan_for
 from collaparte.formats.midi.files import write_performance
 from collaparte.offline.simulation import Rubato
 from music import duet, keystrokes, microphone, numbered_duet, rubato, struck, with_notes, write_audio, write_score
@@ -70,3 +71,16 @@ def test_a_profile_knows_its_score(cli, refused, tmp_path):
     assert "no take could be followed" in refused("rehearse", other, heard, "--out", profile)
     profile.write_text(profile.read_text().replace('"version": 1', '"version": 9'))
     assert "not 9" in refused("follow", ours, heard, "--profile", profile, "--out", tmp_path / "t.csv")
+
+
+def test_the_spread_between_takes_is_kept(tmp_path):
+    """The player takes a different breath before beat 24 each time, and is the same everywhere else."""
+    takes = []
+    for seed, breath in enumerate((0.0, 0.25, 0.5)):
+        timing = Rubato(HABIT.beats, HABIT.times + breath * (HABIT.beats >= 24))
+        takes.append(take(tmp_path / f"{seed}.mid", seed, timing)[0])
+    collaparte.rehearse(SCORE, takes, tmp_path / "profile")
+    setup = plan_for(collaparte.Request(score=SCORE, profile=tmp_path / "profile")).setup
+    spreads = {spread.beat: spread.value for spread in setup.spreads}
+    assert sorted(spreads) == list(range(47))
+    assert spreads.pop(23) > 1.5 * max(spreads.values())

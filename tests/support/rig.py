@@ -185,3 +185,21 @@ def hosts_at(port):
     """The ids of the hosts that a patch started for this port."""
     found = subprocess.run(["pgrep", "-f", f"collaparte run --attached .*--osc {port}"], capture_output=True, text=True)
     return [int(word) for word in found.stdout.split()]
+
+
+@contextmanager
+def pulseaudio(folder):
+    sink = "module-null-sink sink_name={} rate=48000 format=float32le"
+    modules = [
+        f"module-native-protocol-unix auth-anonymous=1 socket={folder}/socket",
+        *map(sink.format, ("out", "air")),
+    ]
+    options = "-n", "--realtime=no", "--high-priority=no", "--exit-idle-time=-1", "--use-pid-file=no", "--disable-shm"
+    with running(need("pulseaudio"), *options, *(f"--load={module}" for module in modules), stderr=subprocess.DEVNULL):
+        wait_for(lambda: not subprocess.run(["pactl", "info"], capture_output=True).returncode)
+        for words in ("set-default-sink out", "set-default-source air.monitor"):
+            subprocess.run(["pactl", *words.split()], check=True)
+        # An idle null sink works two seconds ahead. A listener in a hurry keeps it from that.
+        quick = "--latency-msec=5", "--format=float32le", "--channels=1", "--rate=48000"
+        with running("parec", "-d", "out.monitor", *quick, stdout=subprocess.DEVNULL):
+            yield quick
