@@ -17,7 +17,19 @@ from collaparte.config.chain import Stage
 from collaparte.formats.midi.files import read_performance, write_performance
 from collaparte.live.audio.driver import Driver
 from collaparte.live.osc.server import OscServer
-from music import RATE, duet, keystrokes, microphone, numbered_duet, piece, rubato, steady, struck, write_audio
+from music import (
+    RATE,
+    duet,
+    keystrokes,
+    microphone,
+    numbered_duet,
+    piece,
+    rubato,
+    steady,
+    struck,
+    write_audio,
+    write_score,
+)
 from rig import OscClient, host, wait_for
 
 SCORE = numbered_duet(16)
@@ -85,6 +97,23 @@ def test_a_second_take_keeps_the_devices_and_the_sound_check(laptops):
         rig.play(replace(request, devices=Devices(audio=Audio(block_size=128))))
         assert ([laptop.is_open for laptop in laptops], rig.status.checking) == ([False, True], True)
     assert (laptops[1].is_open, heard[-1]) == (False, events.Ended())
+
+
+def test_the_same_take_again_plays_alike_unless_its_score_has_changed(laptops, tmp_path):
+    request, sound = Request(score=write_score(tmp_path / "a.mid", SCORE), solo=1), microphone(SCORE, steady(SCORE))
+    with Rig() as rig:
+        notes, takes = notes_of(rig), []
+        for commands in ((), (("tempo", 50), ("transpose", 3), ("loop", 2), ("coupling", 0)), ()):
+            rig.play(replace(request, commands=commands, devices=Devices(synth=False)))
+            laptops[0].run(rig, sound[: 5 * RATE])
+            rig.finish()
+            takes.append((rig.setup.score, [*notes]))
+            notes.clear()
+        assert takes[0][0] is takes[2][0]
+        assert takes[0][1] == takes[2][1] != takes[1][1]
+        write_score(tmp_path / "a.mid", duet())
+        rig.play(replace(request, devices=Devices(synth=False)))
+        assert len(rig.setup.score.notes) == len(duet().notes)
 
 
 def test_loading_keeps_the_manner_and_a_profile_that_fits(laptops, tmp_path):
@@ -166,9 +195,11 @@ def test_no_exception_ends_the_osc_thread(laptops, monkeypatch):
         client = OscClient((server := OscServer(live, "0")).address[1])
         client.send("load", "x" * 300)
         assert "cannot be read" in client.listen("error")[0][0]
+        client.send("load", "minuet", "9" * 5000)
+        assert "there is no part" in client.listen("error", 2)[1][0]
         monkeypatch.setattr(live, "command", lambda *_: int("no number"))
         client.send("stop")
-        assert "stop failed: ValueError" in client.listen("error", 2)[1][0]
+        assert "stop failed: ValueError" in client.listen("error", 3)[2][0]
         assert client.listen("hello", len(client.received("hello")) + 1)
         server.close()
 

@@ -31,7 +31,8 @@ class Plan:
     request: Request
     chain: Chain
     setup: Setup
-    piano: Piano | None = None
+    piano: Piano | None
+    stamps: dict[Path, object]  # of the files that it was made from
 
     @property
     def latency(self) -> float | None:
@@ -56,7 +57,27 @@ def plan_for(request: Request, purpose: Purpose = "accompany") -> Plan:
     if purpose == "accompany":
         chain = with_sound(chain, wishes.sound)
         chain = with_clock(chain) if devices.midi_clock else chain
-    return Plan(request, chain, setup, None if devices.piano is None else load_piano(devices.piano))
+    named = [_given(request, chain, name) for name in ("profile", "sections")]
+    files = [setup.score.source, setup.voice, setup.backing, setup.soundfont, devices.piano, *named]
+    stamps = {Path(file): _stamp(Path(file)) for file in files if file}
+    return Plan(request, chain, setup, None if devices.piano is None else load_piano(devices.piano), stamps)
+
+
+def plan_again(earlier: Plan, request: Request) -> Plan | None:
+    """An earlier plan with its very setup, if it is for the same music and none of its files has changed."""
+    this_take = {name: getattr(request, name) for name in ("record", "transpose", "commands")}
+    chain = earlier.chain
+    # A chain file may draw on any others, so it is read again.
+    is_steady = isinstance(request.chain, Chain) or chain.source in (chain.registry.chains if chain.registry else ())
+    is_same = is_steady and replace(earlier.request, **this_take) == request
+    is_fresh = is_same and all(_stamp(path) == stamp for path, stamp in earlier.stamps.items())
+    return replace(earlier, request=request) if is_fresh else None
+
+
+def _stamp(path: Path) -> object:
+    with suppress(OSError):
+        return (status := path.stat()).st_mtime_ns, status.st_size
+    return None
 
 
 def plan_for_another(first: Plan, score: Score, solo: Parts | None) -> Plan:

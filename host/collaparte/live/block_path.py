@@ -39,7 +39,7 @@ class BlockPath:
         self.engine, self._wiring, self._taps, self._lead = engine, wiring, taps, lead
         self.estimate = Estimate(0.0, None, setup.score.tempo_at(0) / setup.pace, 0.0)
         self.microphone, self.adviser = Microphone(setup.channels, setup.sample_rate), Adviser(engine)
-        self.health, self.is_open = Health(), True
+        self.health, self.is_open, self.hangs = Health(), True, False
         self._echoes = EchoFilter(piano) if piano and piano.echoes else None
         self._clock_offset, self._busy = math.inf, threading.RLock()
         engine.on_tick = self._on_tick
@@ -57,19 +57,24 @@ class BlockPath:
             self.health.busy_since = math.inf
             self._busy.release()
 
-    def close(self) -> None:
-        """Once the block in hand is done, release the notes and close the engine. One that hangs is left behind."""
+    def stop(self) -> None:
+        """Once the block in hand is done, release the notes."""
         was_open, self.is_open = self.is_open, False
         if not was_open:
             return
-        if is_idle := self._busy.acquire(timeout=_PATIENCE):
+        self.hangs = not self._busy.acquire(timeout=_PATIENCE)
+        if not self.hangs:
             self._busy.release()
         if self._wiring.output:
             self._wiring.output.rest()
         released = Result([], self.engine.release(), SILENCE)
         for observer in self._taps.observers:
             observer(self.engine, released)
-        if is_idle:
+
+    def close(self) -> None:
+        """The engine too, unless it hangs."""
+        self.stop()
+        if not self.hangs:
             self.engine.close()
 
     def _on_tick(self, tick: Tick, estimate: Estimate) -> None:

@@ -13,7 +13,7 @@ from collaparte.api.plugin import Setup
 from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain
 from collaparte.config.chain_editing import save_coupling
-from collaparte.config.plan import plan_for
+from collaparte.config.plan import plan_again, plan_for
 from collaparte.config.request import Parts, Request
 from collaparte.config.scores import load_score
 from collaparte.engine.commands import text_of
@@ -74,7 +74,8 @@ class Rig:
         """All of `play` but the first block, so that commands can be given before it."""
         with self._changing, overheard_by(self._tell):
             file = None if request.input is None else FileSource(Path(request.input))
-            plan = plan_for(request)  # a bad request ends no take, and touches no device
+            # A bad request ends no take, and touches no device.
+            plan = (self._last_take and plan_again(self._last_take.plan, request)) or plan_for(request)
             self.finish()
             if not (self._wiring and self._wiring.suits(plan)):
                 self.let_go_of_devices()

@@ -100,8 +100,13 @@ class Take:
         """Returns the last news of the recording."""
         self.is_open, self.wiring.route, recorder = False, None, self._taps.recorder
         try:
-            self.path.close()
+            was_playing = self.path.is_open
+            self.path.stop()
             self._remember_the_room()
+            if was_playing and not (self.path.hangs or self.path.health.failure):
+                self.wiring.keep(self.plan, self.path.engine)
+            else:
+                self.path.close()
         finally:
             if recorder:
                 recorder.close()
@@ -109,6 +114,8 @@ class Take:
 
     def _build(self, plan: Plan) -> tuple[Engine, float]:
         setup, lead = self.wiring.fit(plan, self._taps.file)
+        if spare := self.wiring.spare_for(plan):
+            return spare, lead
         needed: set[InputKind] = {"audio"} if plan.makes_sound else set()
         return playing_engine(setup, plan.chain, needed | {"midi"} if self.wiring.output else needed, {"midi"}), lead
 

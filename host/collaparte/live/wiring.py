@@ -1,4 +1,4 @@
-"""The devices that a rig holds open, and what the sound check has learnt through them."""
+"""What a rig holds between takes: its open devices, what the sound check learnt, and the last engine."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -7,6 +7,7 @@ from typing import Any
 
 from collaparte.api.plugin import Setup
 from collaparte.config.plan import Plan
+from collaparte.engine.core import Engine
 from collaparte.events import DeviceBack, DeviceLost, Notice
 from collaparte.formats.samples import Samples
 from collaparte.live.audio.driver import SILENCE, Callback, Driver
@@ -25,6 +26,7 @@ class Wiring:
         self.route: Callback | None = None  # where the blocks go; between takes, nowhere
         self.acoustics: Any = None
         self._is_running = False
+        self._spare: tuple[Setup, Engine] | None = None
         with ExitStack() as stack:
             self.output = None if devices.midi_out is None else OutputCable(devices.midi_out, plan.piano)
             self._cables: list[Cable] = [self.output] if self.output else []
@@ -36,6 +38,7 @@ class Wiring:
             self.driver: Driver = open_driver(devices.audio, listens=self.listens, singers=_singers(plan))
             stack.callback(self.driver.close)
             self.driver.on_restart = on_restart
+            stack.callback(self.spare_for, None)
             self.close = stack.pop_all().close
 
     @property
@@ -49,6 +52,20 @@ class Wiring:
         if not self._is_running:
             self.driver.start(self._on_block)
             self._is_running = True
+
+    def keep(self, plan: Plan, engine: Engine) -> None:
+        """Building one takes seconds for a long score or a compressed SoundFont, and takes are often alike."""
+        self._spare = plan.setup, engine
+
+    def spare_for(self, plan: Plan | None) -> Engine | None:
+        """The engine that was kept, at time 0, if it was built from this plan. Otherwise it is closed."""
+        spare, self._spare = self._spare, None
+        if spare and plan and spare[0] is plan.setup:
+            spare[1].reset()
+            return spare[1]
+        if spare:
+            spare[1].close()
+        return None
 
     def supervise(self) -> list[Notice]:
         """Notice what has gone, and take up what is back. Raises `PluginError` if the sequencer process has died."""

@@ -232,10 +232,10 @@ class Score:
 
     def _find_part(self, item: str) -> list[int]:
         if item.isdecimal():
-            if not 1 <= int(item) <= len(self.parts):
+            if not 1 <= float(item) <= len(self.parts):
                 listed = ", ".join(f"{part.number} ({part.name})" for part in self.parts)
                 raise InputError(f"there is no part {item}. The score has: {listed}.")
-            return [int(item)]
+            return [int(float(item))]
         if named := self._named(item):
             return named
         raise InputError(f"there is no part '{item}'. {suggest(item, dict.fromkeys(p.name for p in self.parts))}")

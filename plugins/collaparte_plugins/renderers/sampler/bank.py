@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,17 @@ _GUARD = 8  # samples of silence around each, for the interpolation
 _WRITTEN_ATTENUATION = 0.4  # fonts are voiced for the Sound Blaster, which took only this share of it
 _SHORTEST_RELEASE = 0.03  # seconds: any less clicks
 _NEVER = 1e9  # seconds
+
+
+def bank_of(path: Path, keys: Mapping[Preset, Iterable[int]], sample_rate: int) -> "Bank":
+    """The last one is kept, since a compressed font takes a second or more to decode."""
+    changed = path.stat().st_mtime_ns if path.exists() else 0
+    return _kept(path, changed, tuple((preset, tuple(wanted)) for preset, wanted in keys.items()), sample_rate)
+
+
+@lru_cache(maxsize=1)
+def _kept(path: Path, _changed: int, keys: tuple[tuple[Preset, tuple[int, ...]], ...], sample_rate: int) -> "Bank":
+    return Bank(sf.SoundFont(path), dict(keys), sample_rate)
 
 
 class Bank:

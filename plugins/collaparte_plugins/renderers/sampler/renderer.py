@@ -12,9 +12,9 @@ from collaparte_plugins.conventions import DRUM_CHANNEL
 from collaparte_plugins.renderers.keyboard import Dampers
 from collaparte_plugins.renderers.limiter import Limiter
 from collaparte_plugins.renderers.reverb import Reverb
-from collaparte_plugins.renderers.sampler.bank import Bank, Preset
+from collaparte_plugins.renderers.sampler.bank import Preset, bank_of
 from collaparte_plugins.renderers.sampler.fonts import installed_fonts
-from collaparte_plugins.renderers.sampler.soundfont import DRUM_BANK, SoundFont
+from collaparte_plugins.renderers.sampler.soundfont import DRUM_BANK
 from collaparte_plugins.renderers.sampler.voices import FREE, RELEASE, VOICE, sound_voices
 
 _VOICES, _SPARE = 148, 64  # with fewer free than a tutti in stereo takes, the faintest is faded out to make room
@@ -84,7 +84,7 @@ class Sampler(Renderer):
         ]
         self._guide = _Desk(Sequencer(score, setup.solo, plain=True), _GUIDE_LEVEL, 16 * len(groups))
         self._desks.append(self._guide)
-        self._bank = Bank(SoundFont(path), _keys_needed(score), setup.sample_rate)
+        self._bank = bank_of(path, _keys_needed(score), setup.sample_rate)
         self._voices, self._reverb = np.zeros(_VOICES, VOICE), Reverb(setup.sample_rate, options.reverb)
         self._wanted, self._gains = (np.ones((16 * len(self._desks), 2), np.float32) for _ in range(2))
         self._gain = np.float32(10 ** (options.gain / 20) * _CHORD_LEVEL / self._level_of_a_chord())
