@@ -74,11 +74,14 @@ def test_the_commands(folder, studio, cli):
             assert started, (words, process.stderr.read())
 
 
-def test_the_examples(folder):
+def test_the_examples(folder, cli):
     for block in blocks("python"):
         subprocess.run([sys.executable, "-c", block], check=True)
     for path in folder.glob("*.toml"):
         assert load_piano(path) if path.name == "piano.toml" else load_chain(path)
+    (folder / "scale.tune").write_text("60 62 64\n65 67\n")
+    assert "5 notes, C4 to G4" in cli("inspect", "scale.tune", "--chain", "tunes.toml")[1]
+    testing.check_plugin(load_chain("tunes.toml").registry.readers["tunes"])
     score = duet(0, 16)
     testing.check_plugin(load_chain("mine.toml").follower.plugin)
     assert (

@@ -151,7 +151,7 @@ class Misfit(Notice):
 class NotRecording(Notice):
     """The recording has stopped, or could not begin. What was written stays."""
 
-    cause: Literal["disk full", "too long", "format changed", "cannot write", "library full"]
+    cause: Literal["disk full", "too long", "cannot write", "library full"]
 
     @classmethod
     def because(cls, error: OSError) -> "NotRecording":

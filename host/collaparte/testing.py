@@ -29,6 +29,7 @@ from collaparte.errors import InputError
 from collaparte.formats.midi.events import NOTE_OFF, NOTE_ON, MidiEvent
 from collaparte.formats.samples import Samples
 from collaparte.offline.simulation import perform, rubato
+from collaparte.score.loading import ScoreReader
 from collaparte.score.model import Score
 
 __all__ = ["check_block_size", "check_causality", "check_following", "check_plugin", "check_reset", "check_silence"]
@@ -38,8 +39,15 @@ _Log = list[tuple[float, str, Any]]  # when something was decided, what it is, a
 _RATE, _BEATS, _CUT = 22_050, 12, 4.0
 
 
-def check_plugin(plugin: type[Plugin] | type[Analyser], options: Options = None) -> None:
-    """All five checks. An analyser hears no blocks: it must find nothing in silence, and the same thing twice."""
+def check_plugin(plugin: type[Plugin] | type[Analyser] | type[ScoreReader], options: Options = None) -> None:
+    """All five checks.
+
+    An analyser hears no blocks: it must find nothing in silence, and the same thing twice. A score reader must refuse
+    a damaged file with an `InputError`, or find no notes in it.
+    """
+    if issubclass(plugin, ScoreReader):
+        _check_reader(plugin)
+        return
     if issubclass(plugin, Analyser):
         _check_analyser(plugin(build_options(plugin.Options, options or {}, plugin.name)))
         return
@@ -108,6 +116,20 @@ def _check_analyser(analyser: Analyser) -> None:
         nothing, first, second = (analyser.analyse(Listening(path)) for path in (silence, music, music))
     _require(not nothing.notes and len(nothing.sections) <= 1, "something was found in silence", 0)
     _require((first.notes, first.sections) == (second.notes, second.sections), "a second analysis was different", 0)
+
+
+def _check_reader(reader: type[ScoreReader]) -> None:
+    noise = np.random.default_rng(0).bytes(500)
+    with TemporaryDirectory() as folder:
+        for data in (b"", noise, *(signature + noise for signature in reader.signatures)):
+            (path := Path(folder) / f"damaged{reader.suffixes[0]}").write_bytes(data)
+            try:
+                notes = reader().read(path, None).notes
+            except InputError:
+                continue
+            except Exception as error:
+                raise AssertionError(f"a damaged file raised {error!r}, and not an InputError") from error
+            _require(not notes, "notes were found in a damaged file", 0)
 
 
 @contextmanager

@@ -17,7 +17,6 @@ _MICROPHONE = {
 _NOT_RECORDING = {
     "disk full": "the disk is full",
     "too long": "the recording has reached the largest size of its format",
-    "format changed": "the audio's format has changed",
     "cannot write": "the recording's file cannot be written",
     "library full": "the library is full, until you delete some takes",
 }

@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 import collaparte
-from collaparte import InputError, PluginError, Request, load_chain
+from collaparte import InputError, PluginError, Request, load_chain, testing
 from collaparte.config.plan import plan_for
 from collaparte.formats.midi.files import write_performance
 from music import keystrokes, numbered_duet, piece_path, rubato, struck, write_duet
@@ -68,7 +68,8 @@ def test_sound_finds_a_renderer_that_the_chain_file_brings(chain, cli, tmp_path)
 
 
 def test_any_kind_of_plugin_learns_from_rehearsals(chain, tmp_path):
-    collaparte.rehearse(SCORE, [tmp_path / "keys.mid"] * 2, tmp_path / "profile", chain=chain(cues=["counter"]))
+    (tmp_path / "mine.toml").write_text('extends = "midi"\nplugins = ["mine.py"]\ncues = ["counter"]')
+    collaparte.rehearse(SCORE, [tmp_path / "keys.mid"] * 2, tmp_path / "profile", chain=tmp_path / "mine.toml")
     lessons = plan_for(Request(score=SCORE, profile=tmp_path / "profile")).setup.lessons
     assert lessons["counter"]["ticks"] == 2 * len(list(collaparte.follow(SCORE, tmp_path / "keys.mid")))
     with pytest.raises(PluginError, match="'muddled' failed: TypeError"):
@@ -85,6 +86,13 @@ def test_a_reader_comes_through_the_hook(chain, tmp_path):
     (tmp_path / "a.tune").write_text("do re mi")
     with pytest.raises(PluginError, match="'letters' failed: ValueError"):
         collaparte.load_score(tmp_path / "a.tune", registry=chain().registry)
+
+
+def test_a_reader_is_checked_with_damaged_files(chain):
+    for name in ("midi", "musicxml"):
+        testing.check_plugin(chain().registry.readers[name])
+    with pytest.raises(AssertionError, match="a damaged file raised UnicodeDecodeError"):
+        testing.check_plugin(chain().registry.readers["letters"])
 
 
 def test_a_misnamed_score_is_known_by_its_first_bytes(tmp_path):

@@ -67,7 +67,7 @@ def test_each_control_reaches_the_host_and_the_page_follows_a_new_piece(chromium
         )
         client.send("load", "old-hundredth")
         wait_for(lambda: page.text("h1") == "Old Hundredth")
-    wait_for(lambda: page.text("#status") == "The host has stopped")
+    wait_for(lambda: page.text("#status") == "collaparte has stopped")
 
 
 def test_a_midi_score_is_a_piano_roll_whose_pages_turn_early(chromium, tmp_path):

@@ -85,6 +85,37 @@ def test_when_the_audio_process_dies_the_stand_says_so_and_plays_again(chromium,
         wait_for(lambda: page.text("#status").startswith("Following"), 60)
 
 
+def test_after_ctrl_c_the_stand_stays_and_says_that_the_take_is_kept(chromium, tmp_path, played):
+    with console(tmp_path, "--input", played["midi"]) as served:
+        served.play("minuet")
+        page = Page(chromium, f"{served.url}stand")
+        served.reach(4)
+        served.process.send_signal(signal.SIGINT)
+        assert "Your take is kept." in served.process.stdout.read()
+        wait_for(lambda: page.text("#status").startswith("collaparte has stopped. What you played is kept"), 10)
+    assert len(takes_in(tmp_path)) == 1
+
+
+def test_a_sound_check_neither_follows_nor_records(chromium, tmp_path, played):
+    with console(tmp_path, "--input", played["audio"]) as served:
+        page = Page(chromium, f"{served.url}#minuet", "#parts input")
+        page.click("#check")
+        for _ in range(40):
+            assert "position" not in served.news(lambda news: max(news.get("levels", [-99])) > -40)
+        assert not list(tmp_path.glob("pieces/minuet/takes/**/2*"))
+        chromium.execute_script("location.hash = 'greensleeves'")
+        served.news(lambda news: news["sitting"] is None)
+
+
+def test_a_page_saves_only_the_choice_that_was_changed_on_it(chromium, tmp_path):
+    with console(tmp_path) as served:
+        page = Page(chromium, f"{served.url}#minuet", "#parts input")
+        served.post("/library/minuet/choices", {"sound": "synth"})  # as another console would
+        next(option for option in page.all("#chain option") if option.text == "hsmm").click()
+        wait_for(lambda: page.all("#sound")[0].get_property("value") == "synth")
+        assert served.get("/library/minuet")["choices"]["chain"] == "hsmm"
+
+
 def test_an_audio_process_that_hangs_is_named_and_replaced(tmp_path, played):
     with console(tmp_path, "--input", played["midi"]) as served:
         served.play("minuet")
@@ -106,7 +137,7 @@ def test_a_lost_device_is_named_and_its_take_is_kept(desktop):
             (growing,) = home.glob("pieces/minuet/takes/growing/*.wav")
             written = wait_for(lambda: seconds_in(growing) > 1 and seconds_in(growing))
             sound_server.close()
-            served.news(lambda news: any("has gone" in problem for problem in news["error"]))
+            assert "state" not in served.news(lambda news: any("has gone" in problem for problem in news["error"]))
             assert served.post("/finish") == takes_in(home)[0].stem
             with pulseaudio(desktop):
                 served.play("minuet")

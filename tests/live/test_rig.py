@@ -12,11 +12,12 @@ import pytest
 import soundfile
 
 import collaparte
-from collaparte import Audio, CueSource, Devices, InputError, Live, Preferences, Request, Rig, events
+from collaparte import Audio, CueSource, Devices, InputError, Live, Preferences, Request, Rig, Setup, events
 from collaparte.config.chain import Stage
 from collaparte.formats.midi.files import read_performance, write_performance
 from collaparte.live.audio.driver import Driver
 from collaparte.live.osc.server import OscServer
+from collaparte.live.recording.recorder import Recorder
 from music import (
     RATE,
     duet,
@@ -179,6 +180,22 @@ def test_a_recording_holds_the_input(laptops, tmp_path, name):
         laptops[0].run(live, sound)
     assert [path.name for path in tmp_path.iterdir()] == [name]
     assert soundfile.read(tmp_path / name, always_2d=True)[0] == pytest.approx(sound, abs=1e-6)
+
+
+def test_a_recording_goes_on_when_its_device_comes_back_in_another_format(tmp_path):
+    def setup(rate, channels):
+        return Setup(score=SCORE, solo=(1,), sample_rate=rate, channels=channels)
+
+    recorder = Recorder(tmp_path / "take.wav", setup(48_000, 2), alone=False)
+    for rate, channels in ((48_000, 2), (44_100, 1)):
+        recorder.go_on_with(setup(rate, channels))
+        tone = np.sin(2 * np.pi * 440 * np.arange(rate) / rate, dtype=np.float32)[:, None].repeat(channels, 1) / 2
+        for block in np.array_split(tone, 100):
+            recorder.add(block, [], 0)
+    recorder.close()
+    sound = soundfile.read(tmp_path / "take.wav")[0][50_000:90_000]
+    assert not recorder.news
+    assert sound[:, 1] == pytest.approx(np.sin(2 * np.pi * 440 * np.arange(50_000, 90_000) / 48_000) / 2, abs=1e-3)
 
 
 @pytest.mark.live

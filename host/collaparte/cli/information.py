@@ -12,6 +12,7 @@ from typing import Any
 
 from collaparte.api.options import describe_options
 from collaparte.cli.arguments import add_command, add_form_options
+from collaparte.config.chain import load_chain
 from collaparte.config.registry import KINDS, Registry
 from collaparte.config.scores import load_score
 from collaparte.engine.actions import check_commands
@@ -29,7 +30,8 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("score", metavar="SCORE", type=Path)
     parser.add_argument("--out", metavar="notes.csv", type=Path, help="also write every note")
     add_form_options(parser)
-    add_command(commands, "plugins", plugins)
+    for command in (parser, add_command(commands, "plugins", plugins)):
+        command.add_argument("--chain", metavar="FILE", help="a chain file that brings plugins of its own")
     add_command(commands, "devices", devices)
 
 
@@ -37,7 +39,8 @@ def inspect(options: Namespace) -> None:
     """Show a score's parts, bars and tempo as collaparte reads them."""
     if options.out:
         check_output(options.out, options.score)
-    score = load_score(options.score, movement=options.movement, verses=options.verses, cuts=options.cuts)
+    form = {"movement": options.movement, "verses": options.verses, "cuts": options.cuts}
+    score = load_score(options.score, registry=_registry_of(options.chain), **form)
     check_commands(score)
     if options.out:
         rows = [f"{note.part},{note.beat:.10g},{note.duration:.10g},{note.pitch}\n" for note in score.notes]
@@ -50,9 +53,9 @@ def inspect(options: Namespace) -> None:
         )
 
 
-def plugins(_: Namespace) -> None:
+def plugins(options: Namespace) -> None:
     """List the installed plugins with their options, and the bundled chains."""
-    registry = Registry()
+    registry = _registry_of(options.chain) or Registry()
     for key, kind in KINDS.items():
         print(f"{kind.noun.capitalize()}s")
         for name, plugin in registry.plugins[key].items():
@@ -80,6 +83,10 @@ def devices(_: Namespace) -> None:
 
     print(describe_devices().replace(". Audio", ".\nAudio"), describe_jack(), sep="\n")
     print(f"{describe_ports('input')}.\n{describe_ports('output')}.")
+
+
+def _registry_of(chain: str | None) -> Registry | None:
+    return load_chain(chain).registry if chain else None
 
 
 def _about(plugin: type) -> str:

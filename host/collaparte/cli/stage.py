@@ -1,6 +1,7 @@
 """The commands that make sound."""
 
 import sys
+import warnings
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +22,7 @@ from collaparte.cli.arguments import (
 from collaparte.config.chain import Chain, load_chain
 from collaparte.config.request import DEFAULT_PORT, Audio, Devices, Request
 from collaparte.engine.commands import MOST_COUNT_IN
-from collaparte.errors import InputError
+from collaparte.errors import InputError, MusicWarning
 from collaparte.formats.samples import Samples
 from collaparte.offline.performance import Performance
 from collaparte.score.actions import Word
@@ -162,6 +163,8 @@ def _live_request(options: Namespace) -> Request:
         raise InputError("give either CONFIG.toml or --chain, not both")
     if options.count_in is not None and not 0 <= options.count_in <= MOST_COUNT_IN:
         raise InputError(f"--count-in: expected from 0 to {MOST_COUNT_IN} bars, not {options.count_in}")
+    if options.record_alone and not options.record:
+        warnings.warn("nothing is recorded, since --record-alone needs --record TAKE", MusicWarning, stacklevel=1)
     port = (options.osc or "").rpartition(":")[2]
     audio = replace(audio_of(options), port=int(port) if port.isdecimal() else DEFAULT_PORT)
     # A person has a key or a button to start with. A program, a patch or a pipe expects the introduction at once.

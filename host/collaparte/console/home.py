@@ -49,7 +49,8 @@ class Home:
         news = {"sitting": sitting.describe() if sitting else None, "checked": self._has_played and self._audio.alive}
         return news | (sitting.stand.news() if sitting else {})
 
-    def play(self, key: str, *, check_again: bool = False) -> None:
+    def play(self, key: str, *, check_again: bool = False, warm_up: bool = False) -> None:
+        """To `warm_up` is only to make the sound check and show the level."""
         with self._changing:
             entry = self.library.entry(key)
             request = self._request_for(entry, choices := entry.choices)
@@ -62,8 +63,8 @@ class Home:
                 self._audio.close(patience=0)
                 self._audio, self._has_played = AudioLink(), False
             dials = {name: value for name, value in choices.dials.items() if _is_allowed(piece.score, name, value)}
-            order = Play(replace(request, commands=tuple(dials.items())), check_again)
-            self._sitting = Sitting(entry, replace(choices, dials=dials), piece, self._audio)
+            order = Play(replace(request, commands=(*dials.items(), *[("stop",)] * warm_up)), check_again)
+            self._sitting = Sitting(entry, replace(choices, dials=dials), piece, self._audio, warm_up=warm_up)
             self._sitting.begin(
                 order, ".mid" if self._hears_keys(choices) else ".wav", has_room=self.library.has_room()
             )
@@ -82,13 +83,16 @@ class Home:
                 self._end_sitting()
             self.library.delete(key)
 
-    def close(self, *, interrupted: bool) -> None:
-        self._end_sitting(interrupted=interrupted)
+    def close(self, *, interrupted: bool) -> bool:
+        """Whether a take was kept. The sitting stays, so that an open stand can say how it ended."""
+        sitting = self._sitting
+        kept = sitting and sitting.finish(interrupted=interrupted)
         self._audio.close()
+        return bool(kept)
 
-    def _end_sitting(self, *, interrupted: bool = False) -> str | None:
+    def _end_sitting(self) -> str | None:
         sitting, self._sitting = self._sitting, None
-        return sitting.finish(interrupted=interrupted) if sitting else None
+        return sitting.finish() if sitting else None
 
     def _hears_keys(self, choices: Choices) -> bool:
         return is_midi_file(self._stand_ins.input) if self._stand_ins.input else choices.input.startswith("midi:")

@@ -24,8 +24,8 @@ _LEAST_KEPT = 20.0  # seconds, of a take that is finished before the piece was e
 
 
 class Sitting:
-    def __init__(self, entry: Entry, choices: Choices, piece: Piece, audio: AudioLink) -> None:
-        self.entry, self.choices, self._audio = entry, choices, audio
+    def __init__(self, entry: Entry, choices: Choices, piece: Piece, audio: AudioLink, *, warm_up: bool) -> None:
+        self.entry, self.choices, self._audio, self._warm_up = entry, choices, audio, warm_up
         self.stand = Stand(piece, audio.send)
         self.stage: Literal["loading", "ready", "ended"] = "loading"
         self._progress = "Reading the score"
@@ -44,8 +44,13 @@ class Sitting:
         stage, progress = self.stage, self._progress
         if stage == "ready" and not self._audio.answers:
             stage, progress = "ended", "The accompanist is not answering."
-        findings = list(self._findings)
-        return {"key": self.entry.key, "stage": stage, "progress": progress, "share": self._share, "findings": findings}
+        known = {
+            "key": self.entry.key,
+            "share": self._share,
+            "findings": list(self._findings),
+            "warm_up": self._warm_up,
+        }
+        return known | {"stage": stage, "progress": progress}
 
     def finish(self, *, interrupted: bool = False) -> str | None:
         """Stop, and return the key of the take if one was kept. One that is `interrupted` is kept, however short."""
@@ -67,14 +72,19 @@ class Sitting:
             if self._is_finished:
                 return
             self._progress, self._is_sent = "Opening the sound", True
-            try:
-                self._take = GrowingTake(self.entry.folder / "takes", suffix, self.choices) if has_room else None
-            except OSError as error:
-                self._hear(events.NotRecording.because(error))
-            if not has_room:
-                self._hear(events.NotRecording("library full"))
+            if not self._warm_up:
+                self._open_take(suffix, has_room)
             request = replace(request, record=self._take.path if self._take else None)
             self._audio.play(order._replace(request=request), self._hear)
+
+    def _open_take(self, suffix: str, has_room: bool) -> None:
+        if not has_room:
+            self._hear(events.NotRecording("library full"))
+            return
+        try:
+            self._take = GrowingTake(self.entry.folder / "takes", suffix, self.choices)
+        except OSError as error:
+            self._hear(events.NotRecording.because(error))
 
     def _learn(self) -> Path | None:
         self._progress = "Learning from your takes"

@@ -6,10 +6,21 @@ from typing import Any
 
 from collaparte.console.messages import Command
 from collaparte.console.wording import sentence
-from collaparte.events import Controls, DeviceBack, DeviceLost, Event, Levels, Notice, NotRecording, Position
+from collaparte.events import (
+    BadMicrophone,
+    Controls,
+    DeviceBack,
+    DeviceLost,
+    Event,
+    Levels,
+    Notice,
+    NotRecording,
+    Position,
+)
 from collaparte.score.engraving.pages import Piece
 
 _POSITION_LAPSES, _STATE_LAPSES, _NOTICE_LAPSES = 0.3, 1.5, 8.0  # seconds after which each no longer holds
+_SILENCE = -110.0  # decibels
 
 
 class Stand:
@@ -30,6 +41,8 @@ class Stand:
                 self._controls = event
             case Levels():
                 self._levels = event.decibels
+                if self._notice == BadMicrophone("silent") and max(self._levels, default=_SILENCE) > _SILENCE:
+                    self._notice = None
             case DeviceLost() | NotRecording():
                 self._lasting = self._lasting | {getattr(event, "kind", "recording"): event}
             case Notice():
@@ -46,7 +59,7 @@ class Stand:
             "dials": dict(controls.dials) if controls else {},
             "error": [sentence(notice) for notice in (*reversed(self._lasting.values()), *passing)],
         }
-        if controls and now - self._heard_at < _STATE_LAPSES:
+        if controls and now - self._heard_at < _STATE_LAPSES and "audio" not in self._lasting:
             switches = controls.stopped, controls.held, controls.muted, controls.listening
             news["state"] = [*map(int, switches), *(controls.loop or (-1, -1)), controls.opening]
             news |= {"levels": list(self._levels)} if self._levels else {}

@@ -4,7 +4,7 @@ import signal
 import threading
 import time
 import webbrowser
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
 from collaparte.console.home import Home, StandIns
 from collaparte.console.library import offers
@@ -33,4 +33,6 @@ def serve(host: str | None, port: int, stand_ins: StandIns, *, browser: bool) ->
             while not signals:
                 time.sleep(_LOOK_EVERY)
         finally:
-            home.close(interrupted=signals[:1] != [signal.SIGINT])
+            if home.close(interrupted=signals[:1] != [signal.SIGINT]):
+                with suppress(OSError):  # the terminal may be gone
+                    print("Your take is kept.", flush=True)

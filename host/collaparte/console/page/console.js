@@ -16,8 +16,10 @@ let choosing = null; // the bars picked so far for a loop
 
 const send = listen(update, () => {
   document.body.classList.add("offline");
-  record(null);
-  say("The host has stopped", true);
+  showLevels([]);
+  $("finish").hidden = $("study").hidden = $("again").hidden = true;
+  say(home ? "collaparte has stopped. What you played is kept, for its next start." : "collaparte has stopped", true);
+  if (!home) record(null);
 });
 const command = (...words) => send(words);
 
@@ -68,7 +70,7 @@ function say(text, isProblem = false) {
 }
 
 function update({ piece: identity, position, state, levels = [], error: [error] = [], dials, sitting }) {
-  if (sitting === null && !isFinishing) return location.replace("./");
+  if ((sitting === null || sitting?.warm_up) && !isFinishing) return location.replace("./");
   home = sitting?.key ?? home;
   $("finish").hidden = $("study").hidden = !home;
   if (isFinishing) return say("Keeping the take…");
@@ -77,14 +79,14 @@ function update({ piece: identity, position, state, levels = [], error: [error] 
   if (sitting && sitting.stage !== "ready") return say(sitting.progress, sitting.stage === "ended");
   if (identity !== piece?.identity) return load();
   document.body.classList.toggle("offline", !state);
-  if (!state) return say(error ?? "Waiting for the host…", true);
+  showLevels(levels);
+  if (!state) return say(error ?? "Waiting for the accompanist…", true);
   const [stopped, held, muted, listening, loopStart, loopEnd, opening] = state;
   const [beat, , , tempo, confidence] = position ?? [null, 0, 0, 0, 0];
   const loop = loopStart < 0 ? null : [loopStart, loopEnd];
   stand.follow({ beat, tempo, sure: confidence > 0.3 || !listening, opening, loop });
   stand.highlight("looped", choosing ?? stand.bars.filter((bar) => bar.beat + 1e-3 >= loopStart && bar.beat + 1e-3 < loopEnd));
   record(beat, tempo);
-  showLevels(levels);
   showDials(dials, stand.bars[0].tempo);
   $("bar").textContent = stand.barAt(beat ?? opening).label;
   $("tempo").textContent = beat === null ? "–" : Math.round(tempo);

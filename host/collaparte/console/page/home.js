@@ -5,6 +5,8 @@ import { $, ask, get, listen, make, tell, upload } from "./requests.js";
 const devices = get("devices").catch(() => ({ input: [], output: [] }));
 let limits, piece, key;
 let wantsToPlay = false; // the stand opens as soon as the take is ready
+let isPlaying = false; // a take of this piece is going on
+let isWarmingUp = false; // the microphone is open, only to show its level
 let saving = Promise.resolve();
 
 // An action whose failure is shown, and whose control says that it is busy.
@@ -96,7 +98,7 @@ function takeRow(take) {
   const row = $("take").content.firstElementChild.cloneNode(true);
   const [path, part] = [`library/${key}/takes/${take}`, (selector) => row.querySelector(selector)];
   const when = new Date(take.replace(/-(\d\d)(\d\d)(\d\d).*/, "T$1:$2:$3"));
-  part("time").textContent = when.toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  part("time").textContent = when.toLocaleString([], { dateStyle: "medium", timeStyle: "medium" });
   const prepared = async (kind) => (await ask(`${path}/${kind}`, { headers: { Range: "bytes=0-0" } })).url;
   part(".review").onclick = attempt(async () => location.assign(await prepared("review")), part(".review"), "Listening…");
   const hear = async () => {
@@ -111,17 +113,27 @@ function takeRow(take) {
   return row;
 }
 
-function save() {
-  offerTopLine();
+function shownChoices() {
   const solo = chosenParts().join(",") + ($("top").checked && !$("top-line").hidden ? ":top" : "");
   const choices = { solo, movement: Number($("movement").value), learn: $("learn").checked };
   for (const id of ["input", "output", "sound", "chain"]) choices[id] = $(id).value;
-  const isNewChain = choices.chain !== piece.choices.chain;
-  if (isNewChain) choices.sound = ""; // a chain brings its own
-  Object.assign(piece.choices, choices);
-  const path = `library/${key}/choices`;
+  return choices;
+}
+
+// Only what was changed here is sent, since another console may have changed the rest.
+function save() {
+  offerTopLine();
+  const changes = Object.fromEntries(Object.entries(shownChoices()).filter(([name, value]) => value !== piece.choices[name]));
+  changes.solo = shownChoices().solo; // a take must say which part it is, also if that is the usual one
+  Object.assign(piece.choices, changes);
+  const [path, expected] = [`library/${key}`, piece];
+  const refresh = async (stored) => {
+    const isStale = Object.entries(shownChoices()).some(([name, value]) => value !== stored.choices[name]);
+    if (piece === expected && saving === mine && isStale && chosenParts().length) await show();
+  };
   // A running accompanist still has the old choices.
-  return (saving = saving.catch(() => {}).then(() => tell("finish")).then(() => tell(path, choices)).then(() => isNewChain && show()));
+  const mine = saving.catch(() => {}).then(() => tell("finish")).then(() => tell(`${path}/choices`, changes)).then(() => get(path)).then(refresh);
+  return (saving = mine);
 }
 
 async function check(wishes = {}) {
@@ -132,8 +144,10 @@ async function check(wishes = {}) {
 
 function update({ sitting, checked, levels = [], error = [] }) {
   const { stage, progress = "", share, findings = [] } = sitting?.key === key && sitting ? sitting : {};
-  if (wantsToPlay && stage === "ready") location.assign("stand");
-  wantsToPlay &&= stage !== "ready" && stage !== "ended";
+  isWarmingUp = Boolean(sitting?.warm_up);
+  isPlaying = stage === "ready" && !isWarmingUp;
+  if (wantsToPlay && isPlaying) location.assign("stand");
+  wantsToPlay &&= !isPlaying && stage !== "ended";
   $("check").hidden = checked || stage === "ready";
   $("play").hidden = $("recheck").hidden = !$("check").hidden;
   for (const id of ["check", "play", "recheck"]) $(id).disabled = stage === "loading";
@@ -142,9 +156,10 @@ function update({ sitting, checked, levels = [], error = [] }) {
   else $("working").removeAttribute("value");
   $("level").hidden = stage !== "ready" || !levels.length;
   $("level").value = Math.max(-60, ...levels);
-  const text = stage === "ready" && levels.length ? "Ready. Play a note to see its level." : progress;
+  const ready = isPlaying ? "A take is being recorded. Play goes back to it." : levels.length && "Ready. Play a note to see its level.";
+  const text = stage === "ended" ? "" : (stage === "ready" && ready) || progress;
   if ($("progress").textContent !== text) $("progress").textContent = text;
-  if (stage === "ended" && $("progress").dataset.stage !== stage) Object.assign($("problem"), { textContent: text, hidden: false });
+  if (stage === "ended" && $("progress").dataset.stage !== stage) Object.assign($("problem"), { textContent: progress, hidden: false });
   $("progress").dataset.stage = stage;
   const lines = stage ? [...findings, ...error] : [];
   if ($("findings").textContent !== lines.join("")) $("findings").replaceChildren(...lines.map((line) => make("li", {}, line)));
@@ -168,15 +183,18 @@ document.ondragover = document.ondragleave = document.ondrop = (event) => {
   if (event.type === "drop" && event.dataTransfer.files[0]) addScore(event.dataTransfer.files[0]);
 };
 $("choices").onchange = $("learn").onchange = attempt(save);
-$("check").onclick = attempt(() => check());
-$("recheck").onclick = attempt(() => check({ check: true }));
+$("check").onclick = attempt(() => check({ warm_up: true }));
+$("recheck").onclick = attempt(() => check({ check: true, warm_up: true }));
 $("play").onclick = attempt(async () => {
-  if ($("progress").dataset.stage === "ready") return location.assign("stand");
+  if (isPlaying) return location.assign("stand");
   await check();
   wantsToPlay = true;
 });
 $("forget").onclick = attempt(async () => confirm("Remove this piece and all its takes?") && tell(`library/${key}/delete`).then(show));
-window.onhashchange = attempt(show);
+window.onhashchange = attempt(async () => {
+  if (isWarmingUp) await tell("finish");
+  await show();
+});
 window.onpageshow = attempt(async () => {
   await show();
   // The stand sends a finished take here to be reviewed.

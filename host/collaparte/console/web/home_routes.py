@@ -42,7 +42,7 @@ def home_routes(home: Home) -> list[BaseRoute]:
     def piece(request: Request) -> Response:
         described = entry(request).describe()
         if "problem" in described:
-            described["problem"] = wording.of_error(described["problem"])
+            described["problem"] = wording.of_error(described["problem"]).removesuffix(".") + "."
         return as_json(described)
 
     def study(make: Callable[[Entry, str], Path], request: Request) -> Response:
@@ -51,8 +51,9 @@ def home_routes(home: Home) -> list[BaseRoute]:
         return FileResponse(path, headers=_REPORT_POLICY if path.suffix == ".html" else None)
 
     def play(request: Request, body: bytes) -> None:
-        wishes = read_json(body)
-        home.play(request.path_params["piece"], check_again=isinstance(wishes, dict) and wishes.get("check") is True)
+        wishes = given if isinstance(given := read_json(body), dict) else {}
+        check_again, warm_up = (wishes.get(name) is True for name in ("check", "warm_up"))
+        home.play(request.path_params["piece"], check_again=check_again, warm_up=warm_up)
 
     def unknown(_: Request, __: bytes) -> None:
         raise InputError("there is no such request")

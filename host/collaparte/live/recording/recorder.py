@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,28 @@ _MOST_WAITING = 20_000  # blocks
 _WRITE_EVERY, _WRITES_TO_A_SYNC = 0.25, 4  # seconds
 
 
+class _Converter:
+    """A device may come back with another rate or other channels. The file keeps those that it began with."""
+
+    def __init__(self, given: tuple[int, int], wanted: tuple[int, int]) -> None:
+        self._channels, self._stream = wanted[1], None
+        if given[0] != wanted[0] and self._channels:
+            import soxr
+
+            self._stream = soxr.ResampleStream(given[0], wanted[0], self._channels)
+
+    def convert(self, samples: Samples) -> Samples:
+        if samples.shape[1] != self._channels:
+            samples = samples[:, np.arange(self._channels) % samples.shape[1]]
+        return self._stream.resample_chunk(np.ascontiguousarray(samples)) if self._stream else samples
+
+
+class _Block(NamedTuple):
+    samples: Samples
+    midi: list[MidiEvent]
+    converter: _Converter
+
+
 class Recorder:
     """A FLAC cannot be read until it is finished, so it grows as NAME.unfinished.wav."""
 
@@ -33,12 +56,13 @@ class Recorder:
         check_output(path)
         growing = path.with_suffix(".unfinished.wav") if path.suffix.lower() == ".flac" else path
         for taken in filter(Path.exists, (path, growing)):
-            raise InputError(f"{taken} exists already, and a take cannot be played again: choose another name")
+            raise InputError(f"{taken} exists already, and a take is never overwritten: choose another name")
         self.alone, self._path = alone, path
         self._file: GrowingWave | GrowingMidi | None = None
         self._format = self._format_of(setup)
+        self._converter = _Converter(self._format, self._format)
         self.news: deque[NotRecording] = deque()
-        self._waiting: deque[tuple[Samples, list[MidiEvent]]] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[_Block] = deque(maxlen=_MOST_WAITING)
         self._stopped, self._engine_began, self._now = threading.Event(), 0.0, 0.0
         try:
             self._file = GrowingWave(growing, *self._format) if setup.channels else GrowingMidi(growing)
@@ -53,14 +77,13 @@ class Recorder:
         """The events and the block's `end` are on the engine's clock."""
         self._now = self._engine_began + end
         if not self._stopped.is_set():
-            self._waiting.append((block.copy(), [MidiEvent(self._engine_began + e.time, e.data) for e in midi]))
+            events = [MidiEvent(self._engine_began + event.time, event.data) for event in midi]
+            self._waiting.append(_Block(block.copy(), events, self._converter))
 
     def go_on_with(self, setup: Setup) -> None:
         """For each new engine, whose clock begins at 0."""
         self._engine_began = self._now
-        if self._format_of(setup) != self._format and not self._stopped.is_set():
-            self._stopped.set()
-            self.news.append(NotRecording("format changed"))
+        self._converter = _Converter(self._format_of(setup), self._format)
 
     def close(self) -> None:
         self._stopped.set()
@@ -87,11 +110,11 @@ class Recorder:
         except OSError as error:
             self._give_up(error)
 
-    def _write(self, file: GrowingWave | GrowingMidi, blocks: list[tuple[Samples, list[MidiEvent]]]) -> None:
+    def _write(self, file: GrowingWave | GrowingMidi, blocks: list[_Block]) -> None:
         if isinstance(file, GrowingMidi):
-            file.add([event for _, midi in blocks for event in midi])
+            file.add([event for block in blocks for event in block.midi])
         elif blocks:
-            file.add(np.concatenate([samples for samples, _ in blocks]))
+            file.add(np.concatenate([block.converter.convert(block.samples) for block in blocks]))
 
     def _give_up(self, error: OSError) -> None:
         self._stopped.set()

@@ -59,6 +59,6 @@ class Students(ExitStack):
                 raise
             except Exception as error:
                 raise blame(name, error) from error
-        if type(self._students[name]) is not stage.plugin:
+        if type(self._students[name]).__qualname__ != stage.plugin.__qualname__:  # a file is run anew for each take
             raise InputError(f"two plugins that learn are both named '{name}', so their lessons cannot be told apart")
         return self._students[name]
