@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,6 +9,7 @@ import pytest
 import rig
 
 os.environ.pop("COLLAPARTE_SOUNDFONT", None)  # it would hide the font that the tests are written for
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores Ctrl-C, and so would its children
 
 
 @pytest.hookimpl(tryfirst=True)
