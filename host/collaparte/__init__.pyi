@@ -9,7 +9,7 @@ from .api.kernels.internals import direct, prepared
 from .api.options import option
 from .api.plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
 from .api.sequencer import Sequencer
-from .api.signals import ANALYSIS_RATE, HOP, TICK, Estimate, Onset, Output, Playhead, Tick
+from .api.signals import ANALYSIS_RATE, HOP, TICK, Attack, Estimate, Jump, Onset, Output, Playhead, Tick
 from .config.chain import Chain, load_chain
 from .config.registry import Registry
 from .config.request import Audio, Devices, Preferences, Request
@@ -29,7 +29,7 @@ from .offline.review.takes import review
 from .offline.review.verdicts import NoteReview
 from .offline.runs import accompany, follow
 from .score.loading import ScoreReader
-from .score.model import TOGETHER, Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
+from .score.model import TOGETHER, UNPITCHED, Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
 
 __all__ = [  # noqa: RUF022
     # Running
@@ -43,6 +43,6 @@ __all__ = [  # noqa: RUF022
     # Writing plugins
     "hookimpl", "option", "Setup", "FeatureExtractor", "Follower", "TimingModel", "Renderer", "CueSource",
     "Effect", "Graph", "ScoreReader", "kernel", "prepared", "direct", "align_take", "TakeEvidence",
-    "Tick", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
-    "Coupling", "read_audio", "steepest_rise", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK",
+    "Tick", "Attack", "Jump", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
+    "Coupling", "read_audio", "steepest_rise", "UNPITCHED", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK",
 ]  # fmt: skip

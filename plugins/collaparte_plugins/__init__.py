@@ -12,6 +12,7 @@ from collaparte_plugins.effects.delay import Delay
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
 from collaparte_plugins.features.mfcc import Mfcc
+from collaparte_plugins.features.notes.attacks import Attacks
 from collaparte_plugins.features.notes.extractor import Notes
 from collaparte_plugins.features.specmurt import Specmurt
 from collaparte_plugins.features.wavelet import Wavelet
@@ -40,6 +41,7 @@ def register_features(register: Callable[[type[FeatureExtractor]], None]) -> Non
     register(Chroma)
     register(Mfcc)
     register(Specmurt)
+    register(Attacks)
 
 
 @hookimpl

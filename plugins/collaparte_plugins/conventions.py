@@ -1,6 +1,8 @@
 """What the built-in plugins must agree on."""
 
-from collaparte import Note, Score, Setup, kernel
+from collections.abc import Iterable
+
+from collaparte import Note, Setup, kernel
 
 FERMATA_STRETCH = 1.6  # until a rehearsal says otherwise
 MOVEMENT_PAUSE = 3.0  # seconds, unless the soloist begins the next one
@@ -9,9 +11,9 @@ CUED_START = 0.03  # the chance, on each tick of a cue, of beginning or of leavi
 DRUM_CHANNEL = 9  # General MIDI's, from 0
 
 
-def top_notes(score: Score, part: int) -> list[Note]:
+def top_notes(notes: Iterable[Note]) -> list[Note]:
     """What a part's singer sings: its highest note at each onset, without grace notes."""
-    return list({note.beat: note for note in score.notes_of([part]) if note.duration}.values())
+    return list({note.beat: note for note in notes if note.duration}.values())
 
 
 @kernel(inner=True)

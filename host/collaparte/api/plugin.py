@@ -4,17 +4,17 @@ Do the slow work in `__init__`. After that, a plugin must not block, touch files
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from collaparte.api.options import NoOptions
-from collaparte.api.signals import Estimate, Output, Playhead, Tick
+from collaparte.api.signals import Estimate, Onset, Output, Playhead, Tick
 from collaparte.events import Remark, announce
 from collaparte.formats.samples import Samples
-from collaparte.score.model import Score, Setting
+from collaparte.score.model import UNPITCHED, Note, Score, Setting, in_order
 
 Key = Literal["follow", "written"]
 InputKind = Literal["audio", "midi"]
@@ -39,13 +39,25 @@ class Setup:
     sound_check: bool = True  # with `loudspeakers`, learn the room from a soft swell in the first three seconds
     plain: bool = False  # leave out the accompaniment's ornaments, articulation and swing
     soundfont: Path | None = None  # in place of the best one on the machine
-    key: Key | None = None  # in which we play; by default audio follows the musicians, and MIDI does not
+    key: Key | None = None  # in which we play; by default theirs, except that MIDI neither bends nor follows a singer
     measures_latency: bool | None = None  # whether the round trip replaces `latency`; by default, if that is 0
     spreads: tuple[Setting, ...] = ()  # from each solo onset, how much the rehearsals differed in the time to the next
 
     @cached_property
     def accompaniment(self) -> tuple[int, ...]:
         return tuple(part.number for part in self.score.parts if part.number not in self.solo)
+
+    @cached_property
+    def solo_notes(self) -> tuple[Note, ...]:
+        """What is listened for. For a microphone that includes what is spoken or clapped, with the pitch UNPITCHED."""
+        score = self.score
+        notes = score.notes_of(self.solo)
+        if not self.channels:
+            return tuple(notes)
+        notes = [replace(note, pitch=UNPITCHED) if "spoken" in note.playing.signs else note for note in notes]
+        sung = {note.beat for note in notes if note.pitch != UNPITCHED}
+        notes += [replace(n, pitch=UNPITCHED) for n in (*score.unpitched, *score.drums) if n.part in self.solo]
+        return in_order(note for note in notes if note.pitch != UNPITCHED or note.beat not in sung)
 
     @cached_property
     def pace(self) -> float:
@@ -111,6 +123,7 @@ class Follower(Plugin):
     input: ClassVar[InputKind] = "audio"
     needs: ClassVar[tuple[str, ...]] = ()
     microphone_per_part: ClassVar[bool] = False  # whether input channel k is best the k-th solo part
+    hears_attacks: ClassVar[bool] = False  # it gives `Estimate.attack`, so the engine need not listen for them itself
 
     @classmethod
     def needs_with(cls, options: Any) -> tuple[str, ...]:
@@ -132,12 +145,29 @@ class Follower(Plugin):
         """Whether it takes the input for singing. A review then goes by pitch and syllables, and not by attacks."""
         return False
 
+    @property
+    def may_jump(self) -> bool:
+        """Whether the engine should listen for restarts and skips."""
+        return True
+
     @abstractmethod
     def follow(self, tick: Tick) -> Estimate: ...
 
     def seek(self, beat: float) -> None:
         """The musicians will begin at this beat: report no position until they do."""
         self.reset()
+
+    def land(self, onset: Onset, shift: int) -> None:
+        """They have jumped, and are now at this onset, `shift` semitones above the score: go on from there.
+
+        A follower without this is sent there by `seek`, and the engine speaks for it until it has arrived.
+        """
+
+    def expect(self, returns: Sequence[tuple[float, float]]) -> None:
+        """After the notes at each first beat, they are as likely to go back to the second as to go on.
+
+        A follower that listens for that, and says `jumped`, catches it sooner than the engine can.
+        """
 
     def cue(self) -> None:
         """The musicians have signalled that they are about to begin, or to leave a fermata."""

@@ -6,6 +6,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from collaparte.api.signals import TICK, Playhead
 from collaparte.formats.midi.events import (
     CONTROL,
@@ -24,6 +26,8 @@ _SHORTEST = 0.04  # seconds for which a note is held even if the playhead leaps 
 _PEDAL_CHANGE = 0.08  # seconds for which the pedal stays up, so that the dampers can act
 _PIZZICATO = 45  # General MIDI's program
 _SOFTEST = 15  # the velocity below which following a soft soloist does not go
+_WORTH_JOINING = 0.2  # seconds that must be left of a note for it to be struck late
+_AT_REST = {1: 0, 7: 100, 10: 64, 11: 127}  # modulation, volume, pan and expression, as General MIDI begins
 _EARLIEST_GRACE = 4  # beats before its note
 
 
@@ -49,8 +53,8 @@ class _Message(NamedTuple):
 class Sequencer:
     """Plays each note of some parts once, as the playhead passes it. Renderers share this.
 
-    A key is released `release_gap` seconds before it is struck again. With `plain`, ornaments, articulation and swing
-    are left out.
+    Where it joins, it strikes the notes that should already be sounding. A key is released `release_gap` seconds
+    before it is struck again. With `plain`, ornaments, articulation and swing are left out.
     """
 
     def __init__(self, score: Score, parts: Collection[int], *, release_gap: float = 0.03, plain: bool = False) -> None:
@@ -71,6 +75,7 @@ class Sequencer:
         drums = [note for note in score.drums if note.part in parts]
         notes += [_cue(stroke, DRUM_CHANNEL) for stroke in strokes_of(score, drums, others, plain=plain)]
         self._cues = _one_to_a_key(score, notes, release_gap)
+        self._ends = np.array([cue.end * (cue.channel != DRUM_CHANNEL) for cue in self._cues])
         by_part = {p.number: channels[p.instrument, False] for p in score.parts if (p.instrument, False) in channels}
         by_part |= dict.fromkeys({note.part for note in drums} - {s.note.part for s in strokes}, DRUM_CHANNEL)
         self._messages = _messages(score, by_part)
@@ -85,7 +90,8 @@ class Sequencer:
         self._held: dict[tuple[int, int], tuple[float, float]] = {}  # by key: the end beat, and the earliest release
         self._next_message = 0
         self._pedalled: set[tuple[int, ...]] = set()
-        self._programs_sent = False
+        self._programs_sent = self._is_with_them = False
+        self._moved: set[tuple[int, ...]] = set()  # the controllers that have been sent
 
     def advance(self, playhead: Playhead) -> list[MidiEvent]:
         """The messages that sound in the tick from `playhead.time`, in time order."""
@@ -96,12 +102,15 @@ class Sequencer:
             events += [MidiEvent(now, (PROGRAM | channel, program)) for channel, program in self._programs.items()]
         if beat is None or playhead.jumped or playhead.resting:
             self._release_all(now, events)
+            self._is_with_them = False
         if beat is None:
             self._next = None
             return events
         if self._next is None or playhead.jumped:
             self._next = self._seek(beat, now, events)
         speed = playhead.tempo / 60
+        if not (self._is_with_them or playhead.resting):
+            self._join(beat, playhead, events)
         reach = min(beat + speed * TICK, playhead.limit - 1e-6)
 
         def when(target: float) -> float:
@@ -121,6 +130,19 @@ class Sequencer:
                 self._strike(cue, when(cue.beat), playhead, events)
         return sorted(events, key=lambda event: event.time)
 
+    def _join(self, beat: float, playhead: Playhead, events: list[MidiEvent]) -> None:
+        """On a start in the middle, after a jump or after a rest: the pedal, and the notes that should be sounding."""
+        assert self._next is not None
+        self._is_with_them, until = True, beat + _WORTH_JOINING * playhead.tempo / 60
+        for kind, messages in self._by_kind.items():
+            before = bisect_right(messages, beat - 1e-6, key=lambda message: message.beat)
+            if _is_pedal(kind) and before and messages[before - 1].data[-1]:
+                self._send(messages[before - 1].data, playhead.time, events)
+        begun = max(self._next, bisect_left(self._cues, self._from, key=lambda cue: cue.beat))
+        for index in np.flatnonzero(self._ends[:begun] > until).tolist():
+            if index < self._next or self._cues[index].written < self._from:
+                self._strike(self._cues[index], playhead.time, playhead, events)
+
     def _strike(self, cue: _Cue, time: float, playhead: Playhead, events: list[MidiEvent]) -> None:
         key = cue.channel, cue.pitch + (0 if cue.channel == DRUM_CHANNEL else playhead.transposition)
         if not 0 <= key[1] <= 127:
@@ -134,6 +156,7 @@ class Sequencer:
     def _send(self, data: tuple[int, ...], time: float, events: list[MidiEvent]) -> None:
         if _is_pedal(data):
             (self._pedalled.add if data[-1] else self._pedalled.discard)(data[:-1])
+        self._moved.add(data[:-1])
         events.append(MidiEvent(time, data))
 
     def _release_all(self, time: float, events: list[MidiEvent]) -> None:
@@ -143,14 +166,16 @@ class Sequencer:
             self._send((*pedal, 0), time, events)
 
     def _seek(self, beat: float, time: float, events: list[MidiEvent]) -> int:
-        """Each pedal, controller and program is put as it would be by now."""
+        """Each controller and program is put as it would be by now."""
         self._from = beat - 1e-6
         for kind, messages in self._by_kind.items():
             before = bisect_right(messages, self._from, key=lambda message: message.beat)
-            if before and (messages[before - 1].data[-1] or not _is_pedal(kind)):
+            if before and not _is_pedal(kind):
                 self._send(messages[before - 1].data, time, events)
             elif not before and kind[0] & 0xF0 == PROGRAM:
                 self._send((*kind, self._programs.get(kind[0] & 0x0F, 0)), time, events)
+            elif not before and kind in self._moved and kind[1] in _AT_REST:
+                self._send((*kind, _AT_REST[kind[1]]), time, events)
         self._next_message = bisect_right(self._messages, self._from, key=lambda message: message.beat)
         return bisect_left(self._cues, beat - _EARLIEST_GRACE, key=lambda cue: cue.beat)
 

@@ -33,6 +33,26 @@ class Onset:
 
 
 @dataclass(slots=True)
+class Attack:
+    """Some notes began at `time`, whatever the score expects. The engine finds jumps by these."""
+
+    time: float
+    pitches: Samples  # (128,): how strongly each began, as a vector no longer than 1. A new array each time.
+    shift: int = 0  # semitones by which the follower takes the playing to be above the score
+    is_sung: bool = False  # then `pitches` are all that sound, each moved into the octave from middle C
+    is_revised: bool = False  # it is the last one again, now that its pitches have settled
+
+
+@dataclass(slots=True)
+class Jump:
+    """The musicians left off after the notes at `left`, and began again at `beat` at `time`."""
+
+    time: float
+    beat: float
+    left: float
+
+
+@dataclass(slots=True)
 class Estimate:
     """Where the musicians are at `time`."""
 
@@ -46,6 +66,11 @@ class Estimate:
     sounding: bool = True  # False while the musicians are silent
     loudness: float | None = None  # of their notes, in decibels; only its changes mean anything
     tentative: bool = False  # it may be talk, tuning or warming up, so the accompaniment does not begin
+    attack: Attack | None = None  # from a follower that `hears_attacks`, once for each
+    # The engine's model of practice fills in the rest.
+    jump: Jump | None = None  # with `jumped`: it may lie some notes back
+    limit: float = float("inf")  # the accompaniment must stop short of this beat, since they may not go on to it
+    free: bool = False  # they are playing what is not written, in free time
 
 
 @dataclass(slots=True)

@@ -77,6 +77,7 @@ class Engine:
 
     def _assemble(self, setup: Setup, chain: Chain, outputs: Collection[InputKind]) -> None:
         from collaparte.api.hops import Resampler, tick_end
+        from collaparte.engine.practice.model import Practice
 
         self.setup = self._given = setup
         self._tick_end = tick_end
@@ -96,7 +97,8 @@ class Engine:
 
             self._echo = canceller.EchoCanceller(setup)
         self._measures_latency = not setup.latency if setup.measures_latency is None else setup.measures_latency
-        self._transport = Transport(setup, self._follower, self._timing, self._plugins)
+        self._practice = Practice(setup, self._follower, self._timing)
+        self._transport = Transport(setup, self._practice, self._timing, self._plugins)
         self.events = self._transport.events  # the beats at which the soloists have notes
         self.on_tick: Callable[[Tick, Estimate], None] | None = None  # is shown each tick with its features
         self._running: _Named = self._follower  # who is to blame for an exception or a delay
@@ -128,6 +130,7 @@ class Engine:
                 plugin.reset()
             except Exception as error:
                 raise blame(plugin.name, error) from error
+        self._practice.reset()
         self._actions.reset()
         if self._rack:
             self._rack.reset()
@@ -330,10 +333,7 @@ class Engine:
             if source.cued(tick):
                 self._transport.apply(Command("cue"))
         self._running = self._follower
-        estimate = self._follower.follow(tick)
-        if not isinstance(estimate, Estimate):
-            raise TypeError(f"follow() must return an Estimate, not {estimate!r}")
-        estimate = self._transport.review(estimate)
+        estimate = self._transport.review(self._practice.follow(tick))
         result.estimates.append(estimate)
         if self.on_tick:
             self.on_tick(tick, estimate)

@@ -3,15 +3,19 @@
 Stopping, holding, looping, muting and playing without listening are done here, so they work with any plugin.
 """
 
+import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from collaparte.api.plugin import Follower, Plugin, Setup, TimingModel
+from collaparte.api.plugin import Plugin, Setup, TimingModel
 from collaparte.api.signals import TICK, Estimate, Onset, Playhead
 from collaparte.engine.commands import Command
 from collaparte.engine.count_in import CountIn
+
+if TYPE_CHECKING:
+    from collaparte.engine.practice.model import Practice
 
 _KEY_CHANGE = 75  # cents from the present key at which we take the next
 
@@ -28,7 +32,9 @@ class State(NamedTuple):
 
 
 class Transport:
-    def __init__(self, setup: Setup, follower: Follower, timing: TimingModel | None, plugins: Sequence[Plugin]) -> None:
+    def __init__(
+        self, setup: Setup, follower: "Practice", timing: TimingModel | None, plugins: Sequence[Plugin]
+    ) -> None:
         self.setup, self._score = setup, setup.score
         self._follower, self._timing, self._plugins = follower, timing, plugins
         self.events = sorted({note.beat for note in setup.score.notes_of(setup.solo)})
@@ -106,6 +112,11 @@ class Transport:
                 self._alone_at += head.tempo / 60 * TICK
         if self._jump and head.beat is not None:
             head.jumped, self._jump = True, False
+        if head.beat is not None and self.listening and not self.held:  # any timing model obeys these
+            reached = -math.inf if head.jumped or self._playhead.beat is None else self._playhead.beat
+            head.beat = min(head.beat, max(self._estimate.limit, reached))
+            head.limit = min(head.limit, self._estimate.limit)
+            head.resting |= self._estimate.free and head.beat >= self._estimate.limit - 1e-3
         head.resting |= self.muted
         head.transposition = self.transposition
         self._choose_the_key(head)
@@ -118,10 +129,10 @@ class Transport:
         return head
 
     def _choose_the_key(self, head: Playhead) -> None:
-        """To follow, whole semitones become a transposition, which any instrument can play."""
+        """Whole semitones become a transposition, which any instrument can play. A singer's key may only be a drift."""
         if self.setup.key == "written":
             head.tuning = 0.0
-        elif self.setup.key == "follow":
+        elif self.setup.key == "follow" or not self._follower.hears_voices:
             if abs(head.tuning - 100 * self._their_key) > _KEY_CHANGE:
                 self._their_key = round(head.tuning / 100)
             head.transposition += self._their_key
@@ -248,6 +259,7 @@ class Transport:
 
     def _set_pace(self, pace: float) -> None:
         self._pace = pace
+        self._follower.set_pace(pace)
         for plugin in self._plugins:
             plugin.set_pace(pace)
 
@@ -257,6 +269,7 @@ class Transport:
 
     def _transpose(self, semitones: int) -> None:
         self.transposition = semitones
+        self._follower.transpose(semitones)
         for plugin in self._plugins:
             plugin.transpose(semitones)
 

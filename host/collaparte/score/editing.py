@@ -49,7 +49,7 @@ def _excerpt(name: str, rows: Sequence[Any], span: tuple[float, float], shift: f
     elif name in ("pedals", "controls"):
         lasting = list({(row.part, getattr(row, "number", None)): row for row in rows[:first]}.values())
     moved = [replace(row, beat=max(row.beat, start) + shift) for row in rows[first:stop]]
-    if name in ("notes", "drums"):
+    if name in ("notes", "drums", "unpitched"):
         moved = [replace(note, duration=min(note.duration, end + shift - note.beat)) for note in moved]
     elif name == "fermatas":
         moved = [replace(fermata, end=min(fermata.end, end) + shift) for fermata in moved]

@@ -13,6 +13,7 @@ from collaparte.formats.midi.events import DRUM_CHANNEL, SUSTAIN
 from collaparte.formats.midi.files import open_midi
 from collaparte.score.actions import MOST_ACTIONS, Action, is_action, parse_actions
 from collaparte.score.model import MOST_BARS, Bar, Control, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
+from collaparte.score.musicxml.words import frees_the_time
 
 _KEPT_CONTROLLERS = (1, 7, 10, 11, 66, 67)  # vibrato, volume, pan, expression, and the other pedals
 _Timed = list[tuple[float, Any]]  # mido messages with their beats
@@ -84,6 +85,7 @@ def read_midi_score(path: Path) -> Score:
         marks=tuple(
             Mark(beat, label) for beat, m in of_type("marker") if (label := _text(m.text)) and not is_action(label)
         ),
+        cadenzas=tuple(Mark(beat, _text(text)) for beat, text in texts if frees_the_time(_text(text))),
         pedals=tuple(sorted(pedals, key=lambda pedal: pedal.beat)),
     )
 

@@ -19,6 +19,7 @@ _VOICE_NAME = re.compile(
 )
 DEFAULT_TEMPO = 120.0
 TOGETHER = 0.03  # seconds within which notes are one onset
+UNPITCHED = -1  # in place of a pitch
 MOST_BARS, MOST_NOTES, MOST_HOURS = 100_000, 500_000, 24  # with repeats unfolded
 
 
@@ -153,6 +154,8 @@ class Score:
     waits: tuple[Mark, ...] = ()  # the soloist's notes that are always waited for
     movements: tuple[Mark, ...] = ()  # where each begins, if there are several
     actions: tuple[Action, ...] = ()
+    unpitched: tuple[Note, ...] = ()  # spoken or clapped: listened for by their rhythm, and never played
+    cadenzas: tuple[Mark, ...] = ()  # where free time begins. It lasts until the accompaniment next has a note.
     unplayed: tuple[str, ...] = ()  # the printed bars that the order of play never reaches
     notated: bool = False  # its dynamics are signs on a page, so the balance between its voices is left to the player
     source: Path | None = field(default=None, compare=False)  # the file that it was read from
@@ -160,7 +163,7 @@ class Score:
     @cached_property
     def end(self) -> float:
         """The beat at which the last note ends."""
-        return max(note.end for note in self.notes + self.drums)
+        return max(note.end for note in self.notes + self.drums + self.unpitched)
 
     def notes_of(self, parts: Iterable[int]) -> list[Note]:
         wanted = set(parts)
@@ -255,7 +258,7 @@ class Score:
 TIMED = {
     "notes": Note, "drums": Note, "bars": Bar, "tempos": TempoChange, "fermatas": Fermata, "marks": Mark,
     "pedals": Pedal, "controls": Control, "harmonies": Harmony, "swing": Setting, "couplings": Setting, "waits": Mark,
-    "movements": Mark, "actions": Action,
+    "movements": Mark, "actions": Action, "unpitched": Note, "cadenzas": Mark,
 }  # fmt: skip
 RECORDS = (Score, Part, Playing, *dict.fromkeys(TIMED.values()))  # all the classes that a score is made of
 

@@ -15,4 +15,5 @@ BINS = 292  # up to 7.5 kHz
 FREQUENCIES = hertz(LOWEST_PITCH + np.arange(BINS) / BINS_PER_SEMITONE)
 CENTS_PER_BIN = 100 / BINS_PER_SEMITONE
 PAD = 36  # evidence is indexed by MIDI pitch plus this, so that a shifted pitch needs no bounds check
-WIDTH = 128 + 2 * PAD
+ANY_PITCH = 128 + 2 * PAD  # stands for a note without one. Evidence of any attack lies all around it.
+WIDTH = ANY_PITCH + 2 * PAD

@@ -1,9 +1,10 @@
 """The default follower for audio: the one for instruments or the one for singers, whichever suits."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
-from collaparte import TICK, Estimate, Follower, Setup, Tick
+from collaparte import TICK, Estimate, Follower, Onset, Setup, Tick
 from collaparte_plugins.conventions import is_for_voices
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
@@ -63,7 +64,7 @@ class Auto(Follower):
     """Chooses `hsmm` or `acappella` by the score, and changes its mind if the other follows the playing better."""
 
     name = "auto"
-    side_effect_free = True
+    side_effect_free = hears_attacks = True
     needs = Hsmm.needs
     Options = HsmmOptions
 
@@ -96,6 +97,18 @@ class Auto(Follower):
     def seek(self, beat: float) -> None:
         for follower in self._running:
             follower.seek(beat)
+
+    @property
+    def may_jump(self) -> bool:
+        return bool(self.options.jumps)
+
+    def land(self, onset: Onset, shift: int) -> None:
+        for follower in self._running:
+            follower.land(onset, shift)
+
+    def expect(self, returns: Sequence[tuple[float, float]]) -> None:
+        for follower in self._running:
+            follower.expect(returns)
 
     def cue(self) -> None:
         for follower in self._running:

@@ -34,7 +34,7 @@ HYPOTHESIS = np.dtype(
 )
 WAITING = NOWHERE  # the chord of a hypothesis that the music has not begun
 MOST_HYPOTHESES, _MOST_PLANTED = 500, 300
-_SLOTS = 4096  # each hypothesis has at most five successors, and all must fit
+_SLOTS = 4096  # each hypothesis has at most six successors, and all must fit
 _NEGLIGIBLE = 1e-14
 _OCTAVES = int(-math.log2(_NEGLIGIBLE))
 _EXACT_AGES = 12  # ticks below which paths of different ages are never merged
@@ -45,6 +45,7 @@ class Moves(NamedTuple):
     skip: float = 0.001
     skip_grace: float = 0.3
     detour: float = 0.15
+    again: float = 0.7
     repetition: float = 0.3  # a repeated note needs better evidence: vibrato in a room can pass for one
     leave: float = 0.0  # if not 0: a plain HMM's chance of moving on each tick, in place of the duration model
 
@@ -130,6 +131,8 @@ def branch(beam: Beam, opening: int, cued: float) -> int:
         for target in chord["detours"]:
             if target != NOWHERE:
                 count = _merge(beam, count, old, target, 0, leaving * moves.detour, tempo, 1.0)
+        if chord["again"] != NOWHERE:
+            count = _merge(beam, count, old, chord["again"], 0, leaving * moves.again, tempo, 1.0)
     for i in range(count):
         beam.slots[beam.taken[i]] = NOWHERE
     return count

@@ -3,14 +3,15 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import TOGETHER, Note, Score, Setup
+from collaparte import TOGETHER, UNPITCHED, Note, Score, Setup
 from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE
 
 Records = NDArray[Any]
@@ -26,11 +27,11 @@ CHORD = np.dtype(
         ("optional", "?"),  # a grace note
         ("fermata", "?"),
         ("repeats", "?"),  # the next chord strikes only pitches that this one does
-        ("landing", "f4"),  # how likely a place it is to start from, relative to others
         ("first", "i4"),  # its rows in `members`: first to fresh begin here, and fresh to stop still sound
         ("fresh", "i4"),
         ("stop", "i4"),
         ("detours", "i4", DETOURS),  # where else it leads when a repeat is left out or added
+        ("again", "i4"),  # where they are likely to go back to after it, in practising
     ],
     align=True,
 )
@@ -40,9 +41,7 @@ MEMBER = np.dtype(
 
 _GRACE = 0.09
 _BETWEEN_MOVEMENTS = 1.0  # the variance of the log of that pause
-_MOST_SOUNDING = 12
-_BEGINNING = 2  # chords
-_PASSAGE, _NEAR = 6, 3  # chords on each side that are compared, and that count as the present place
+_MOST_SOUNDING, _PITCHES = 12, 128
 
 
 @dataclass
@@ -56,9 +55,14 @@ class _Moment:
 class Chords:
     """`table` holds a CHORD for each moment, and `members` their pitches."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, *, unpitched: int | None = None) -> None:
+        """Notes without a pitch are given this one, or else left out."""
         score = setup.score
-        moments = _moments(score, score.notes_of(setup.solo))
+        notes = [
+            replace(note, pitch=unpitched) if note.pitch == UNPITCHED and unpitched else note
+            for note in setup.solo_notes
+        ]
+        moments = _moments(score, notes if unpitched else score.notes_of(setup.solo))
         end = max(note.end for moment in moments for note in moment.notes)
         self.beats = [moment.beat for moment in moments]
         self.table: Records = np.zeros(len(moments), CHORD)
@@ -69,34 +73,27 @@ class Chords:
         self.table["freedom"] = 0.25 * (self.table["optional"] | np.roll(self.table["optional"], -1))
         self.members = self._list_members(score, moments)
         pitches = [{note.pitch for note in moment.notes} for moment in moments]
-        self.table["repeats"][:-1] = [following <= these for these, following in pairwise(pitches)]
+        self.table["repeats"][:-1] = [following <= these - {unpitched} for these, following in pairwise(pitches)]
         self._free_fermatas(score, 1.0 if setup.rehearsed else FERMATA_STRETCH)
         for movement in score.movements[1:]:
             last = self.table[self.at_or_before(movement.beat - 1e-3)]
             last["seconds"] += MOVEMENT_PAUSE * (not setup.rehearsed)
             last["freedom"], last["fermata"] = _BETWEEN_MOVEMENTS, True
-        self._weigh_landings(score)
         self._link_repeats(score)
-        kinds = [hash(frozenset(chord)) for chord in pitches]
-        self._passages = [hash(tuple(kinds[max(i - _PASSAGE, 0) : i + _PASSAGE])) for i in range(len(kinds))]
-        self._beginnings = [hash(tuple(kinds[i : i + _BEGINNING])) for i in range(len(kinds))]
 
     def __len__(self) -> int:
         return len(self.table)
-
-    def sounds_like(self, place: int, here: int) -> bool:
-        """Whether the music around `place` is the same as that near `here`, so that hearing cannot choose."""
-        return self._passages[place] in self._passages[max(here - _NEAR, 0) : here + _NEAR + 1]
-
-    def begins_like(self, place: int, here: int) -> bool:
-        """Whether starting at `place` would at first sound like going on from `here`."""
-        return abs(place - here) > 1 and self._beginnings[place] in self._beginnings[here : here + 2]
 
     def at_or_after(self, beat: float) -> int:
         return min(bisect_left(self.beats, beat - 1e-6), len(self) - 1)
 
     def at_or_before(self, beat: float) -> int:
         return max(bisect_right(self.beats, beat + 1e-6) - 1, 0)
+
+    def expect(self, returns: Sequence[tuple[float, float]]) -> None:
+        self.table["again"] = NOWHERE
+        for left, beat in returns:
+            self.table["again"][self.at_or_before(left)] = self.at_or_before(beat)
 
     def _list_members(self, score: Score, moments: list[_Moment]) -> Records:
         rows: list[tuple[int, bool, bool, bool, float]] = []
@@ -111,7 +108,9 @@ class Chords:
             weights = {
                 pitch: weight
                 for pitch, (start, end, _) in ringing.items()
-                if pitch not in fresh and (weight := _ring(moment.seconds - start, moment.seconds - end)) > 0.1
+                if pitch not in fresh
+                and pitch < _PITCHES
+                and (weight := _ring(moment.seconds - start, moment.seconds - end)) > 0.1
             }
             ringing = {pitch: ringing[pitch] for pitch in weights} | fresh
             trilling = [pitch for pitch, (_, end, ornamented) in ringing.items() if ornamented and end > moment.seconds]
@@ -133,21 +132,9 @@ class Chords:
                 self.table["freedom"][last] = 0.4
                 self.table["fermata"][last] = True
 
-    def _weigh_landings(self, score: Score) -> None:
-        """People start again at marks and at the starts of bars."""
-        landing = self.table["landing"]
-        landing[:] = 1
-        landing[[self.at_or_after(bar.beat) for bar in score.bars]] = 4
-        sections = [mark.beat for mark in (*score.marks, *score.movements)] + [
-            fermata.end for fermata in score.fermatas
-        ]
-        sections += [bar.beat for before, bar in pairwise(score.bars) if bar.printed != before.printed + 1]
-        landing[[self.at_or_after(beat) for beat in sections]] = 20
-        landing[0] = 60
-
     def _link_repeats(self, score: Score) -> None:
         """A printed bar may be followed by whatever follows it on any of its passes."""
-        self.table["detours"] = NOWHERE
+        self.table["detours"] = self.table["again"] = NOWHERE
         sequels: dict[int, dict[int, float]] = defaultdict(dict)
         for bar, following in pairwise(score.bars):
             sequels[bar.printed][following.printed] = following.beat

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from collaparte import Setup, kernel
 
 _LOGISTIC = math.pi / math.sqrt(3)  # a logistic distribution's standard deviation over its scale
-_WIDEST_PACE = math.log(4)
+_WIDEST_PACE = math.log(6)
 # Of the pace: when the operator has given it; when it carries over a jump; when it carries over a stop.
 TOLD_VARIANCE, JUMP_VARIANCE, RESUMED_VARIANCE = 0.1**2, 0.2**2, 0.25**2
 

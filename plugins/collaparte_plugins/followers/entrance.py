@@ -6,6 +6,7 @@ from collaparte import TICK
 
 _POISE = 0.9  # seconds of quiet before a player begins in earnest
 _FIRST_NOTE = 0.45  # seconds after that quiet within which the first note must be recognised
+_BEEP = 0.2  # seconds
 _NEW_TAKE = 2.5  # seconds of waiting in silence, after which the last take counts for nothing
 _WRONG_NOTE = 2  # right ones that it cancels
 _DISPROVED = -2
@@ -57,9 +58,9 @@ class Entrance:
             return True
         return False
 
-    def first_note(self) -> None:
-        """What is sounding is plainly the opening note."""
-        self._believed |= self._sounded < _FIRST_NOTE and self._right >= 0
+    def first_note(self, *, must_last: bool = False) -> None:
+        """What is sounding is plainly the opening note. One that sounds like a metronome `must_last`."""
+        self._believed |= _BEEP * must_last <= self._sounded < _FIRST_NOTE and self._right >= 0
 
     def cue(self) -> None:
         self._believed, self._right, self._chord = True, max(self._right, 0), -1

@@ -8,7 +8,7 @@ from collaparte_plugins.followers.chords import NOWHERE, Chords
 REACH = 12  # chords on each side that count as the same place
 LEAVE_BELOW = 0.03  # the belief in the present place under which another one is reported
 _SHORT_OF_NEXT = 0.004  # beats: the position never touches a chord that has not sounded
-_LONGEST_STEP, _LONGEST_SLIP = 5, 2  # chords forward and back that are not yet a jump
+_LONGEST_SLIP = 2  # chords by which the follower may think again without the position going back
 _REVISION = 0.025  # seconds by which an onset's time must change to be reported again
 
 
@@ -21,6 +21,7 @@ class Reporter:
         self._spans: list[float] = chords.table["span"].tolist()
         self._seconds: list[float] = chords.table["seconds"].tolist()
         self._detours: list[list[int]] = chords.table["detours"].tolist()
+        self._again = chords.table["again"]
         self.reset()
 
     def reset(self, opening: int = 0) -> None:
@@ -31,11 +32,16 @@ class Reporter:
         self._beat = -math.inf
         self._written_tempo = self._score.tempo_at(self._beats[opening])
 
+    def land(self, chord: int, began: float) -> None:
+        self.chord, self._began, self._announced, self._beat = chord, began, began, self._beats[chord]
+        self._written_tempo = self._score.tempo_at(self._beat)
+
     def report(self, time: float, chord: int, began: float | None, pace: float, variance: float = 0.0) -> Estimate:
         """`began` is when the chord was heard to begin, if it was. The caller fills in the confidence."""
         last = self.chord if self.chord != NOWHERE else self._opening - 1
-        jumped = chord != NOWHERE and chord != last and not -_LONGEST_SLIP <= chord - last <= _LONGEST_STEP
+        jumped = NOWHERE < chord < last - _LONGEST_SLIP
         jumped = jumped or (chord != last + 1 and self.chord != NOWHERE and chord in self._detours[last] and chord >= 0)
+        jumped = jumped or (NOWHERE < chord < last and self.chord != NOWHERE and chord == self._again[last])
         if chord == NOWHERE and self.chord != NOWHERE:
             self.reset(self._opening)
         elif chord > self.chord or jumped:

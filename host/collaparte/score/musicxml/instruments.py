@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from collaparte.errors import InputError
 from collaparte.score.lead_sheet import Voicer
-from collaparte.score.model import Control, Harmony, Note, Pedal
+from collaparte.score.model import UNPITCHED, Control, Harmony, Note, Pedal
 from collaparte.score.musicxml.dynamics import Loudness
 from collaparte.score.musicxml.markings import Kind, Marking
 from collaparte.score.musicxml.notes import PrintedBar, PrintedNote
@@ -109,6 +109,13 @@ class Unfolder:
                 if note.tied_on:
                     ties.setdefault((pitch, beat + note.duration), []).append(place)
         return [note for note, is_drum in notes if not is_drum], [note for note, is_drum in notes if is_drum]
+
+    def unpitched(self) -> list[Note]:
+        return [
+            Note(self._numbers[note.staff - 1], float(start + note.offset), float(note.duration), UNPITCHED)
+            for _, start, note in self._instrument.printed_notes(self._route)
+            if note.unpitched and note.duration
+        ]
 
     def _pitches(self, note: PrintedNote, index: int, beat: float) -> list[int]:
         if note.pitch is None or note.staff in self._instrument.doubled:

@@ -10,6 +10,7 @@ from collaparte.score.musicxml.words import (
     DYNAMICS,
     SUDDEN_ACCENTS,
     TempoWords,
+    frees_the_time,
     swell_of_words,
     tempo_of_words,
     words_of,
@@ -18,7 +19,7 @@ from collaparte.score.musicxml.words import (
 QUARTERS = {"breve": 8, "whole": 4, "half": 2, "quarter": 1, "eighth": 0.5, "16th": 0.25, "32nd": 0.125}
 Kind = Literal[
     "tempo", "dynamic", "accent", "wedge", "swell", "pedal", "soft pedal", "mark", "transpose", "pizzicato", "swing",
-    "sync", "harmony", "action",
+    "sync", "harmony", "action", "cadenza",
 ]  # fmt: skip
 _FORTE_PERCENT = 0.9  # velocity, for each percent of a <sound>'s dynamics
 _COUPLINGS = {"none": 0.0, "tempo": 0.1, "mostly-tempo": 0.3, "mostly-event": 0.7, "event": 0.9, "always-event": 1.0}
@@ -57,6 +58,7 @@ def markings_of(direction: Element, offset: Fraction, meter: tuple[int, int]) ->
     if tempo := _tempo(direction, words, meter):
         found.append(Marking(offset, "tempo", tempo, words))
     found += [Marking(offset, "mark", text=e.text.strip()) for e in direction.iter("rehearsal") if e.text]
+    found += [Marking(offset, "cadenza", text=words)] * frees_the_time(words)
     return found + _dynamics(direction, words, offset) + _manner(direction, words.casefold(), offset)
 
 

@@ -38,6 +38,7 @@ class PrintedNote(NamedTuple):
     fermata: bool = False
     accent: bool = False
     drum: bool = False
+    unpitched: bool = False  # and with no drum's sound, so that `pitch` is None
     slash: bool = False  # it gives only a rhythm for the chord symbol
     awaited: bool = False
     syllable: bool = False
@@ -122,7 +123,8 @@ class PartReader:
             self.tablature |= {int(c.get("number", 1)) for c in element.iterfind("clef") if c.findtext("sign") == "TAB"}
             for slash in element.iterfind("measure-style/slash"):
                 self._slashes = slash.get("type") == "start"
-            return [transposition_of(transpose, cursor) for transpose in element.iterfind("transpose")]
+            free = [Marking(cursor, "cadenza", text="senza misura") for _ in element.iterfind("time/senza-misura")]
+            return free + [transposition_of(transpose, cursor) for transpose in element.iterfind("transpose")]
         shift = element.find("offset" if element.tag == "harmony" else "offset[@sound='yes']")
         offset = cursor if shift is None else cursor + Fraction(float(shift.text or 0)) / self._divisions
         if element.tag == "harmony" and element.find("root") is not None:
@@ -137,9 +139,10 @@ class PartReader:
         fermata = "fermata" in signs or "caesura" in signs or bool(chord and chord.fermata)
         slash = self._slashes or note.findtext("notehead") == "slash"
         pitch, drum = self._pitch(note)
-        if note.find("cue") is not None or (pitch is None and not (slash and note.find("rest") is None)):
-            return PrintedNote(staff, voice, offset, length, None, fermata=fermata)
         ties = {tie.get("type") for tie in note.findall("tie") or note.findall("notations/tied")}
+        if note.find("cue") is not None or (pitch is None and not (slash and note.find("rest") is None)):
+            is_struck = note.find("unpitched") is not None and note.find("cue") is None and "stop" not in ties
+            return PrintedNote(staff, voice, offset, length, None, fermata=fermata, unpitched=is_struck)
         return PrintedNote(
             staff,
             voice,
@@ -175,6 +178,7 @@ class PartReader:
         names = {name for name in signs if name in _TOUCHES or name in _ORNAMENTS}
         names |= {"slur"} if voice in self._slurs.values() else set()
         names |= {"pizzicato"} if note.get("pizzicato") == "yes" else set()
+        names |= {"spoken"} if note.findtext("notehead") in ("x", "cross") else set()
         stroke, value = 0.0, QUARTERS.get(note.findtext("type", "").strip(), 1)
         if chord:
             names |= {name for name in chord.playing.signs if name not in _ORNAMENTS or name == "tremolo"}

@@ -78,7 +78,7 @@ def _notes(instruments: list[Instrument], route: Route) -> dict[str, Any]:
     harmonies = {
         harmony.beat: harmony for instrument in reversed(instruments) for harmony in instrument.harmonies(route)
     }
-    tables: dict[str, list[Any]] = {name: [] for name in ("parts", "notes", "drums", "pedals", "controls")}
+    tables: dict[str, list[Any]] = {name: [] for name in ("parts", "notes", "drums", "unpitched", "pedals", "controls")}
     tables["harmonies"] = [harmonies[beat] for beat in sorted(harmonies)]
     for index, instrument in enumerate(instruments):
         numbers = range(len(tables["parts"]) + 1, len(tables["parts"]) + 1 + instrument.staves)
@@ -87,15 +87,20 @@ def _notes(instruments: list[Instrument], route: Route) -> dict[str, Any]:
             tables["parts"].append(
                 Part(number, instrument.name or f"Part {number}", instrument.program, index, doubles)
             )
+        unfolder = Unfolder(instrument, route, numbers, tables["harmonies"])
         found: tuple[list[Any], ...] = (
-            *Unfolder(instrument, route, numbers, tables["harmonies"]).notes(),
+            *unfolder.notes(),
+            unfolder.unpitched(),
             *instrument.pedals(route, numbers[-1]),
         )
-        for name, rows in zip(("notes", "drums", "pedals", "controls"), found, strict=True):
+        for name, rows in zip(("notes", "drums", "unpitched", "pedals", "controls"), found, strict=True):
             tables[name] += rows
     for name in ("pedals", "controls"):
         tables[name].sort(key=lambda row: row.beat)
-    return {name: in_order(rows) if name in ("notes", "drums") else tuple(rows) for name, rows in tables.items()}
+    return {
+        name: in_order(rows) if name in ("notes", "drums", "unpitched") else tuple(rows)
+        for name, rows in tables.items()
+    }
 
 
 def _signs(instruments: list[Instrument], route: Route) -> dict[str, Any]:
@@ -116,6 +121,7 @@ def _signs(instruments: list[Instrument], route: Route) -> dict[str, Any]:
     marked = [(float(at + note.offset), note) for bar, at in bars for note in bar.notes if note.fermata or note.awaited]
     return {
         "marks": tuple(Mark(*row) for row in by_beat("mark") if row[1]),
+        "cadenzas": tuple(Mark(*row) for row in by_beat("cadenza")),
         "swing": tuple(Setting(*row) for row in by_beat("swing")),
         "couplings": tuple(Setting(*row) for row in by_beat("sync")),
         "actions": tuple(sorted(dict.fromkeys(actions), key=lambda action: action.beat)),

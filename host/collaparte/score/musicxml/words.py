@@ -62,6 +62,10 @@ _CHANGES: tuple[tuple[str, Change, float], ...] = (
      r"|\b(langsamer|ruhiger|breiter|slower)\b", "relative", _SLOWER),
     (r"\b(ad lib\w*|a piacere|colla (voce|parte)|suivez|rubato|freely|recit\w*|largamente)\b", "free", 1),
 )  # fmt: skip
+_FREE_TIME = re.compile(
+    r"(?<!senza )(?<!ohne )(?<!no )\b(cadenza|kadenz|eingang)\b|^cad(ence)?$|\ba (suo )?piacere\b|\bfree time\b"
+    r"|\bsenza (misura|tempo)\b|^((tempo|solo|cad|lunga|lungo|recit) )?ad lib\w*$|^(freely|librement|frei)$"
+)
 _MOST_WORDS = 10  # more than that is a remark
 
 
@@ -79,6 +83,12 @@ def _plain(text: str) -> str:
     """Without capitals, accents or punctuation."""
     letters = unicodedata.normalize("NFKD", text.replace("°", "o").casefold())
     return " ".join(re.findall(r"[a-z0-9]+", "".join(c for c in letters if not unicodedata.combining(c))))
+
+
+def frees_the_time(text: str) -> bool:
+    """An "ad lib." beside other words more often leaves a pedal, an octave or a repeat to the player."""
+    plain = _plain(text)
+    return len(plain.split()) <= _MOST_WORDS and bool(_FREE_TIME.search(plain))
 
 
 def tempo_of_words(text: str, meter: tuple[int, int]) -> TempoWords | None:

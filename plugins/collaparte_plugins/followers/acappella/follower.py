@@ -1,22 +1,27 @@
 """The follower for singers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from collaparte import TICK, Estimate, Follower, InputError, Setup, Tick, option, prepared
+from collaparte import TICK, Estimate, Follower, InputError, Onset, Samples, Setup, Tick, option, prepared
 from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
-from collaparte_plugins.features.f0 import LEVEL
+from collaparte_plugins.features.axis import ANY_PITCH
+from collaparte_plugins.features.f0 import CLARITY, LEVEL, PITCH
 from collaparte_plugins.followers.acappella.ears import Signs, listen, reset_ears
+from collaparte_plugins.followers.acappella.lines import SPOKEN
+from collaparte_plugins.followers.acappella.notes import SungNotes
 from collaparte_plugins.followers.acappella.paths import PATH, keep_those_that_fit, limit_slope, plant_all, review
 from collaparte_plugins.followers.acappella.singers import Singing, new_group
-from collaparte_plugins.followers.beam import MOST_HYPOTHESES, WAITING, Moves, branch, new_beam, tell_pace
+from collaparte_plugins.followers.beam import WAITING, Moves, branch, new_beam, tell_pace
 from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, RESUMED_VARIANCE, Rhythm, opening_variance
 from collaparte_plugins.followers.entrance import Entrance, Proof
+from collaparte_plugins.followers.metronome import Metronome
 from collaparte_plugins.followers.own_sound import OwnVoice
 from collaparte_plugins.followers.reporter import Reporter
 
@@ -24,12 +29,11 @@ _KEYS = np.arange(-6, 6, 0.5)  # semitones from the score at which a group may b
 _PAPER_LEAVE = 0.02  # Mori and Ueda's 0.04 for each 20 ms
 _CHROMA_ALONE = 50  # times its usual weight
 _PITCH_ALONE = 2  # the same for the pitch, with no lengths beside it
-_RESTARTS = 100  # places that are offered after a pause
-_OPEN_TICKS = 150  # for which the beam is then at its widest, so that they can prove themselves
 _NEARBY = (-5, 17)  # chords from the present one that are offered when in doubt
 _SINGING = 0.5  # the chance above which someone is
 _IN_KEY = 0.8  # semitones
 _SUNG, _SUNG_IN_KEY = 0.12, 0.02  # seconds for which a first note's pitch must be steady: speech glides
+_ABOVE_THE_PART = 4  # semitones from which a first note may be a metronome's beep
 _CONSONANT = 0.15  # seconds without a pitch that are not yet a silence
 
 
@@ -38,8 +42,7 @@ class Judgement(NamedTuple):
     threshold: float = 0.5  # the chance at which a note counts as begun
     foresight: float = 0.04  # seconds from the start of a sung note until it can be heard
     other_key: float = 0.05  # the weight of beginning in each, beside that of the written one
-    pause: float = 0.7  # seconds of silence after which the group may begin somewhere else
-    restart: float = 1e-9  # the weight of each such place
+    pause: float = 0.7  # seconds of silence after which the group may go on in another key
     going_on: float = 1e-3  # the weight of going on after that silence in each other key, as a lone singer may
     doubt: float = 0.55  # the agreement below which other keys and places are tried
     doubt_ticks: int = 40
@@ -54,14 +57,14 @@ class AcappellaOptions:
     slope_limit: bool = option(True, "refuse paths that race through the notes")
     durations: bool = option(True, "model the notes' lengths and the tempo; the paper does not")
     tuning: bool = option(True, "find the group's key and follow its drift; the paper does not")
-    jumps: bool = option(True, "after a silence, listen for a restart at the bars nearby")
+    jumps: bool = option(True, "listen for restarts and skips")
 
 
 class Acappella(Follower):
     """Follows singers by pitch, chroma and syllables, with a microphone each or one for all, after Mori and Ueda."""
 
     name = "acappella"
-    side_effect_free = hears_voices = True
+    side_effect_free = hears_voices = hears_attacks = True
     needs = ("f0", "syllable", "fine_chroma")
     microphone_per_part = True
     Options = AcappellaOptions
@@ -83,7 +86,7 @@ class Acappella(Follower):
         mixed=0.6,
     )
     group_signs = Signs(swell=6.0, dip=1.5, harmony_span=(0.03, 0.3), memory=0.3)
-    group_judgement = Judgement(foresight=0.06, restart=1e-10, going_on=0.0)
+    group_judgement = Judgement(foresight=0.06, going_on=0.0)
     group_phrasing = phrasing._replace(drift=0.12)
 
     def __init__(self, setup: Setup, options: AcappellaOptions) -> None:
@@ -102,23 +105,49 @@ class Acappella(Follower):
             weights = weights._replace(alone=0.0, together=0.0, mixed=0.0)
         moves = self.moves._replace(leave=_PAPER_LEAVE * (not options.durations))
         self._verdict = Verdict(judgement.threshold, horizon=judgement.foresight * options.durations)
-        self._singing, self.signs, self._chords = prepared(weights), prepared(self.signs), Chords(setup)
+        self._singing, self.signs, self._chords = (
+            prepared(weights),
+            prepared(self.signs),
+            Chords(setup, unpitched=ANY_PITCH),
+        )
         self._beam = new_beam(self._chords.table, self.phrasing, moves)
         self._paths = np.zeros((2, len(self._beam.offspring)), PATH)
         self._group = prepared(new_group(setup, self._chords, parts_by_channel(setup), singing))
         self._reporter, self._own_voice = Reporter(setup, self._chords), OwnVoice()
-        self._landings = np.flatnonzero(self._chords.table["landing"] > 1)
+        self._metronome, self._written_top = Metronome(setup.channels), max(note.pitch for note in setup.solo_notes[:8])
+        self._is_spoken = [
+            *(self._group.lines["pitch"] == SPOKEN).any(axis=1).tolist(),
+            False,
+        ]  # the last is for WAITING
+        self._notes = SungNotes(self._group.ears, mixed=not len(self._group.parts))
 
     def reset(self) -> None:
         reset_ears(self._group.ears)
         self._own_voice.reset()
-        self._ticks = self._key = self._cued_until = self._open_until = 0
+        self._ticks = self._key = self._cued_until = 0
+        self._notes.reset()
+        self._metronome.reset()
         self._pace, self._tuning, self._silence = math.log(self.setup.pace), 0.0, _CONSONANT
         self._entrance = Entrance(self.proof)
         self._wait_at(0, opening_variance(self.setup))
 
     def seek(self, beat: float) -> None:
         self._wait_at(self._chords.at_or_after(beat), RESUMED_VARIANCE)
+
+    @property
+    def may_jump(self) -> bool:
+        return bool(self.options.jumps)
+
+    def land(self, onset: Onset, shift: int) -> None:
+        chord, self._beam.size[0] = self._chords.at_or_before(onset.beat), 0
+        self._tuning = self._notes.tuning = self._notes.tuning + shift - round(self._notes.tuning)
+        self._plant([chord], [1.0], [self._tuning], (self._pace, JUMP_VARIANCE))
+        self._beam.alive["age"][0] = max(self._ticks - round((onset.time + self.judgement.foresight) / TICK), 1)
+        self._group.ears["agreement"] = np.maximum(self._group.ears["agreement"], self.judgement.trusted[1])
+        self._reporter.land(chord, onset.time)
+
+    def expect(self, returns: Sequence[tuple[float, float]]) -> None:
+        self._chords.expect(returns)
 
     def cue(self) -> None:
         self._cued_until = self._ticks + CUE_TICKS
@@ -130,18 +159,23 @@ class Acappella(Follower):
 
     def transpose(self, semitones: int) -> None:
         self._paths[0]["tuning"] += semitones - self._key
+        self._notes.tuning += semitones - self._key
         self._tuning, self._key = self._tuning + semitones - self._key, semitones
 
     def follow(self, tick: Tick) -> Estimate:
         self._ticks += 1
         singing = self._hear_the_singers(tick)
-        if singing and self.options.jumps and self._silence > self.judgement.pause:
-            self._offer_restarts()
+        if singing and self._silence > self.judgement.pause:
+            self._offer_new_keys()
         self._silence = 0.0 if singing else self._silence + TICK
         if self._entrance.listen(sounding=singing, started=self._reporter.chord != WAITING):
             self._begin_anew()
         decision = self._move_the_hypotheses_on()
-        if self._silence > _CONSONANT and decision.chord != self._reporter.chord:  # no note begins in silence
+        if (
+            self._silence > _CONSONANT
+            and decision.chord != self._reporter.chord
+            and not self._is_spoken[decision.chord]
+        ):  # no note begins in silence
             decision = decision._replace(chord=self._reporter.chord, elapsed=-1.0)
         tuning, agreement, fit = review(self._beam, self._paths[0], decision.shift, self._group)
         estimate = self._report(tick, decision, agreement)
@@ -151,6 +185,7 @@ class Acappella(Follower):
                 self._offer_other_keys()
             self._pace, self._tuning = decision.pace, tuning
         estimate.tuning, estimate.tentative = 100 * (self._tuning - self._key), self._entrance.tentative
+        estimate.attack = self._notes.hear(tick.time, self._tuning)
         return estimate
 
     @property
@@ -159,15 +194,28 @@ class Acappella(Follower):
 
     def _hear_the_singers(self, tick: Tick) -> bool:
         group, features = self._group, tick.features
-        heard = self._own_voice.without(tick, features["f0"]), features["syllable"], features["fine_chroma"]
+        f0 = self._without_the_metronome(self._own_voice.without(tick, features["f0"]))
+        heard = f0, features["syllable"], features["fine_chroma"]
         return listen(heard, group.ears, group.patterns, not len(group.parts), self.signs) > _SINGING
+
+    def _without_the_metronome(self, f0: Samples) -> Samples:
+        self._highest = max(f0[:, PITCH].tolist()) if self._entrance.tentative else 0.0
+        if not (self._entrance.tentative or self._metronome.is_ticking):
+            return f0
+        amplitudes = np.asarray(10 ** (f0[:, LEVEL] / 20), np.float32)
+        if self._metronome.hear(amplitudes, is_waiting=self._entrance.tentative):
+            self._entrance = Entrance(self.proof)
+            self._begin_anew()
+        if (share := self._metronome.without(amplitudes)) is not None:
+            f0 = f0.copy()
+            f0[:, CLARITY] *= (share > 0) | (self._silence == 0)
+        return f0
 
     def _move_the_hypotheses_on(self) -> Decision:
         beam, cued = self._beam, CUED_START * (self._ticks < self._cued_until)
         limit_slope(beam, self._paths[0], self.options.slope_limit)
         count = branch(beam, self._opening, cued)
-        width = MOST_HYPOTHESES if self._ticks < self._open_until else self.judgement.width
-        keep_those_that_fit(beam, count, width, self._paths, self._group, self._singing)
+        keep_those_that_fit(beam, count, self.judgement.width, self._paths, self._group, self._singing)
         return decide(beam, self._reporter.chord, *self._verdict)
 
     def _report(self, tick: Tick, decision: Decision, agreement: float) -> Estimate:
@@ -188,11 +236,12 @@ class Acappella(Follower):
             in_key = min(abs((tuning - key + 6) % 12 - 6) for key in (self._key, self._known_tuning)) < _IN_KEY
             steady = max(self._group.ears["steady"].tolist())
             if steady >= (_SUNG_IN_KEY if in_key else _SUNG) and (in_key or self._entrance.undisturbed):
-                self._entrance.first_note()
+                self._entrance.first_note(must_last=self._highest > self._written_top + _ABOVE_THE_PART)
 
     def _begin_anew(self) -> None:
         self._pace, self._tuning = math.log(self.setup.pace), self._known_tuning
         reset_ears(self._group.ears)
+        self._notes.reset()
         self._wait_at(self._opening, opening_variance(self.setup))
 
     def _wait_at(self, opening: int, pace_variance: float) -> None:
@@ -202,18 +251,11 @@ class Acappella(Follower):
             nearness = math.exp(-2 * min(abs(key - self._key), abs(key - self._tuning)) ** 2)
             self._plant([WAITING], [self.judgement.other_key + nearness], [key], (self._pace, pace_variance))
 
-    def _offer_restarts(self) -> None:
-        """Where another place would sound like going on, as a second verse does, it is going on."""
-        here, self._open_until = max(self._reporter.chord, self._opening), self._ticks + _OPEN_TICKS
-        first = max(int(self._landings.searchsorted(here)) - 3 * _RESTARTS // 4, 0)
-        places = dict.fromkeys([0, *self._landings[first : first + _RESTARTS].tolist()])
-        chords = [chord for chord in places if not self._chords.begins_like(chord, here)]
-        weights = (
-            self.judgement.restart * self._chords.table["landing"][chords] / np.where(np.array(chords) > here, 4, 1)
-        )
-        self._plant(chords, weights.tolist(), [self._tuning], (self._pace, JUMP_VARIANCE))
-        onward = list(range(here, min(here + 2, len(self._chords))))
-        if self._reporter.chord != WAITING and self.options.tuning and self.judgement.going_on:
+    def _offer_new_keys(self) -> None:
+        """After a silence a lone singer may go on in any key."""
+        here = self._reporter.chord
+        if here != WAITING and self.options.tuning and self.judgement.going_on:
+            onward = list(range(here, min(here + 2, len(self._chords))))
             self._plant(onward, [self.judgement.going_on] * 2, self._all_keys, (self._pace, JUMP_VARIANCE))
 
     def _offer_other_keys(self) -> None:

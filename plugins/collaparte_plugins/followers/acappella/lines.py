@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from collaparte import TOGETHER, Samples, Setup
+from collaparte import TOGETHER, UNPITCHED, Samples, Setup
 from collaparte_plugins.conventions import top_notes
 from collaparte_plugins.features.chroma import CLASSES, folding
 from collaparte_plugins.features.templates import harmonic_templates
 from collaparte_plugins.followers.chords import Chords, Records
 
-REST = -1
+REST, SPOKEN = -2, UNPITCHED
 HELD, CHANGE, REPEAT, REPEAT_OF_LONG = range(4)  # how a part enters a chord
 LINE = np.dtype(
     [
-        ("pitch", "i2"),  # or REST
+        ("pitch", "i2"),  # or REST, or SPOKEN
         ("before", "i2"),  # the pitch of the note before
         ("entry", "i1"),
         ("words", "i1"),  # 1 where a syllable begins, -1 within one, 0 if the score does not say
@@ -34,7 +34,7 @@ def lines_of(setup: Setup, chords: Chords) -> Records:
 
 def _line(setup: Setup, chords: Chords, part: int) -> Records:
     score, line = setup.score, np.zeros(len(chords), LINE)
-    notes = top_notes(score, part)
+    notes = top_notes(note for note in setup.solo_notes if note.part == part)
     line["pitch"] = line["before"] = REST
     if not notes:
         return line
@@ -48,6 +48,7 @@ def _line(setup: Setup, chords: Chords, part: int) -> Records:
     line["words"] = np.array([{True: 1, False: -1, None: 0}[note.syllable] for note in notes])[index]
     line["entry"] = np.where((line["pitch"] - line["before"]) % 12 | (index == 0), CHANGE, REPEAT)
     line["entry"][(line["entry"] == REPEAT) & (starts[index] - starts[index - 1] >= _LONG_NOTE)] = REPEAT_OF_LONG
+    line["entry"][(line["pitch"] == SPOKEN) | (line["before"] == SPOKEN)] = REPEAT
     line["entry"][np.diff(index, prepend=-1) == 0] = HELD
     return line
 
@@ -64,7 +65,7 @@ def chord_patterns(lines: Records) -> tuple[Samples, np.ndarray]:
 
     Each is scaled so that its chroma has unit length. Otherwise a unison would fit everything better than a triad.
     """
-    sounding = (lines["pitch"] != REST) * np.where(lines["ends"] > TOGETHER, 1, _HELD_ON * (lines["ends"] > -_HELD_FOR))
+    sounding = (lines["pitch"] >= 0) * np.where(lines["ends"] > TOGETHER, 1, _HELD_ON * (lines["ends"] > -_HELD_FOR))
     counts = (np.eye(12)[lines["pitch"] % 12] * sounding[:, :, None]).sum(axis=1)
     kinds, which = np.unique(np.sqrt(counts), axis=0, return_inverse=True)
     lengths = np.linalg.norm(kinds @ chroma_patterns()[:: CLASSES // 12], axis=1, keepdims=True)

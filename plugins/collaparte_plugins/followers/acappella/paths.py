@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte import TICK, kernel
-from collaparte_plugins.followers.acappella.lines import HELD
+from collaparte_plugins.followers.acappella.lines import HELD, SPOKEN
 from collaparte_plugins.followers.acappella.singers import (
     ENTRY_TICKS,
     Group,
@@ -123,7 +123,7 @@ def review(beam: Beam, paths: Records, lane: int, group: Group) -> tuple[float, 
         if len(group.parts):
             line = group.lines[best["chord"], group.parts[channel]]
             due, fit = (
-                presence(line, at),
+                presence(line, at) * (line["pitch"] != SPOKEN),
                 closeness(group.closeness, ear["pitch"] - line["pitch"] - at.tuning) / _IN_TUNE,
             )
         else:

@@ -18,6 +18,7 @@ from collaparte_plugins.followers.acappella.lines import (
     HELD,
     REPEAT_OF_LONG,
     REST,
+    SPOKEN,
     chord_patterns,
     chroma_patterns,
     lines_of,
@@ -124,6 +125,8 @@ def entry_score(ear: np.void, entry: int, words: int, singing: Singing) -> float
 def singer_score(ear: np.void, line: np.void, at: Moment, table: Samples, singing: Singing) -> tuple[float, float]:
     """The log-likelihood of one microphone, and how far its singer is above the tuning, weighted by how surely."""
     present, sung = presence(line, at), ear["pitch"] - at.tuning
+    if line["pitch"] == SPOKEN:  # it is as likely to be voiced as not, at any pitch
+        return ear["trust"] * ear["news"] * singing.f0 * math.log(0.5 + 0.3 * ear["voiced"]), 0.0
     age = line["begun"] * at.stretch + at.elapsed
     new = ramp(age, 2 * singing.lag, 0.0) / 2
     closing = ramp(age / ((line["begun"] + line["ends"]) * at.stretch + 1e-3), 0.4, 0.85)

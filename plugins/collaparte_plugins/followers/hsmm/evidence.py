@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from collaparte import TICK, Samples, kernel, prepared
-from collaparte_plugins.features.axis import BINS, LOWEST_PITCH, PAD, WIDTH
+from collaparte_plugins.features.axis import ANY_PITCH, BINS, LOWEST_PITCH, PAD, WIDTH
 from collaparte_plugins.features.notes.layers import ROW
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
 from collaparte_plugins.features.templates import whiten, whitening_scratch
@@ -173,7 +173,7 @@ def chord_lengths(table: Records, members: Records, templates: Samples) -> Sampl
     """The length of each chord's summed template, so that a cosine needs only one product for each note."""
     squares = np.zeros(len(table), np.float32)
     _add_overlaps(table, members, templates @ templates.T, squares)
-    return np.sqrt(squares) + np.float32(1e-3)
+    return np.sqrt(np.where(members["pitch"][table["first"]] == ANY_PITCH, 1, squares)) + np.float32(1e-3)
 
 
 @kernel

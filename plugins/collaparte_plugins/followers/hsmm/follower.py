@@ -1,14 +1,16 @@
 """The semi-Markov follower."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from collaparte import TICK, Estimate, Follower, Samples, Setup, Tick, direct, kernel, option
-from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between
-from collaparte_plugins.features.axis import BINS_PER_SEMITONE, CENTS_PER_BIN
+from collaparte import TICK, UNPITCHED, Attack, Estimate, Follower, Onset, Samples, Setup, Tick, direct, kernel, option
+from collaparte_plugins.conventions import CUE_TICKS, CUED_START, between, is_for_voices
+from collaparte_plugins.features.axis import ANY_PITCH, BINS, BINS_PER_SEMITONE, CENTS_PER_BIN
+from collaparte_plugins.features.notes.attacks import AttackCutter
 from collaparte_plugins.followers.beam import (
     MOST_HYPOTHESES,
     WAITING,
@@ -24,7 +26,12 @@ from collaparte_plugins.followers.chords import Chords
 from collaparte_plugins.followers.decision import ENTRY_DELAY, Decision, Verdict, decide
 from collaparte_plugins.followers.durations import JUMP_VARIANCE, Rhythm, opening_variance
 from collaparte_plugins.followers.entrance import Entrance, Proof
-from collaparte_plugins.followers.hsmm.attacks import explained_share, is_new_attack, loudness_of, sounding_shares
+from collaparte_plugins.followers.hsmm.attacks import (
+    explained_share,
+    is_new_attack,
+    loudness_of,
+    sounding_shares,
+)
 from collaparte_plugins.followers.hsmm.evidence import (
     Evidence,
     Expectation,
@@ -36,25 +43,24 @@ from collaparte_plugins.followers.hsmm.evidence import (
     sustain_score,
     weigh,
 )
-from collaparte_plugins.followers.locator import Locator, Search, is_pause
+from collaparte_plugins.followers.hsmm.noises import Noises
+from collaparte_plugins.followers.metronome import Metronome, is_beep, silenced
 from collaparte_plugins.followers.own_sound import OwnSound
 from collaparte_plugins.followers.reporter import Reporter
 from collaparte_plugins.followers.timbre import TimbreStudy, learnt_templates
 
-_SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 Hz is a semitone down
-_ATTACK_AGE = 4  # ticks since its start at which an attack is handed to the locator
+_SHIFT_PRIORS = {0: 1.0, -1: 0.05, 1: 0.01, -12: 0.003, 12: 0.001}  # A = 415 and 466 Hz, and octaves
+_LOW_PITCH = {-2: 0.01}  # A = 392 Hz
 _SETTLED_AFTER = 25  # well-explained attacks, after which the tuning is taken as known
 _LOUDNESS_EVERY = 3  # ticks: a note's peak lasts longer than this
 _FURTHEST_SHIFT = 28  # semitones, for which the evidence has room
-_LONGEST_GAP = 1e3  # written seconds: stands in for the endless one before the first attack
 
 
 class Judgement(NamedTuple):
     """`fit` is the running share of attacks that the score explains."""
 
     threshold: float = 0.4  # the chance at which a chord counts as begun
-    attack: float = 0.3  # the chance at which an attack is handed to the locator
-    trust: float = 0.02  # the locator's belief that is given to the present place
+    attack: float = 0.3  # the chance at which an attack is checked against the score
     sounding: float = 0.5  # the activity above which someone is playing
     trusted_fit: tuple[float, float] = (0.45, 0.8)  # from what wrong music reaches by luck, to full confidence
     good_fit: float = 0.7  # at which an attack speaks for the present tuning
@@ -77,21 +83,26 @@ class Hsmm(Follower):
     """A hidden semi-Markov model of chords with a Kalman tempo, after Yamamoto, Sako and Kitamura."""
 
     name = "hsmm"
-    side_effect_free = True
+    side_effect_free = hears_attacks = True
     needs = ("spectrum", "notes", "tuning")
     Options = HsmmOptions
     proof = Proof(wary=5, elsewhere=7, beyond_doubt=5, fit=0.5)
-    hearing, rhythm, moves, search, judgement = Hearing(), Rhythm(), Moves(), Search(), Judgement()
+    hearing, rhythm, moves, judgement = Hearing(), Rhythm(), Moves(), Judgement()
 
     def __init__(self, setup: Setup, options: HsmmOptions) -> None:
         super().__init__(setup, options)
-        self._chords = Chords(setup)
+        self._chords = Chords(setup, unpitched=ANY_PITCH)
+        self._noises = Noises() if any(note.pitch == UNPITCHED for note in setup.solo_notes) else None
+        self._metronome = Metronome(BINS)
+        # A singer may begin anywhere, so each further pitch is one more chance to take talk for the start.
+        self._shift_priors = _SHIFT_PRIORS | ({} if is_for_voices(setup) else _LOW_PITCH)
+        lowest = self._chords.members["pitch"][self._chords.table["first"]]
+        self._has_pitches = [*(lowest != ANY_PITCH).tolist(), False]  # the last is for WAITING
         templates = learnt_templates(setup.lessons.get(self.name) or setup.lessons.get("auto"))
         self._expected = expect(self._chords, templates, self.hearing)
         self._evidence = new_evidence(templates, self.hearing)
         self._beam = new_beam(self._chords.table, self.rhythm, self.moves)
-        self._locator = Locator(self._chords, tuple(_SHIFT_PRIORS), self.search)
-        self._reporter = Reporter(setup, self._chords)
+        self._reporter, self._cutter, self._fit = Reporter(setup, self._chords), AttackCutter(), 0.0
         self._own_sound, self._timbre = OwnSound(setup), TimbreStudy(self._chords)
         horizon = (options.delay + ENTRY_DELAY) * options.predict
         self._verdict = Verdict(self.judgement.threshold, round(options.delay / TICK), horizon)
@@ -105,6 +116,10 @@ class Hsmm(Follower):
 
     def reset(self) -> None:
         self._own_sound.reset()
+        self._cutter.reset()
+        self._metronome.reset()
+        if self._noises:
+            self._noises.reset()
         self._entrance = Entrance(self.proof)
         self._claimed.fill(0)
         self._evidence.loudest.fill(0)
@@ -116,6 +131,19 @@ class Hsmm(Follower):
         self._wait_at(
             self._chords.at_or_after(beat), JUMP_VARIANCE if self._good_attacks else opening_variance(self.setup)
         )
+
+    @property
+    def may_jump(self) -> bool:
+        return bool(self.options.jumps)
+
+    def land(self, onset: Onset, shift: int) -> None:
+        chord, self._beam.size[0] = self._chords.at_or_before(onset.beat), 0
+        plant(self._beam, chord, max(self._ticks - round(onset.time / TICK), 1), shift, 1.0, self._pace, JUMP_VARIANCE)
+        self._reporter.land(chord, onset.time)
+        self._shift, self._fit = shift, max(self._fit, self.judgement.good_fit)
+
+    def expect(self, returns: Sequence[tuple[float, float]]) -> None:
+        self._chords.expect(returns)
 
     def cue(self) -> None:
         self._cued_until = self._ticks + CUE_TICKS
@@ -141,7 +169,14 @@ class Hsmm(Follower):
         if (bins_off := round(features["tuning"].item() / CENTS_PER_BIN)) != self._bins_off:
             self._retune(bins_off)
         notes, kept = self._own_sound.without(tick.played, features["notes"], spectrum)
+        if self._metronome.hear(spectrum, is_waiting=self._entrance.tentative):
+            self._entrance = Entrance(self.proof)
+            self._begin_anew()
+        if (share := self._metronome.without(spectrum)) is not None:
+            notes, kept = silenced(notes, share, bins_off), kept * share
         activity = weigh(notes, spectrum, kept, bins_off, self._evidence)
+        if self._noises:
+            activity = max(activity, self._noises.weigh(spectrum * kept, self._evidence))
         pitched = self._evidence.pitched.item() > self.judgement.pitched
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
@@ -150,10 +185,12 @@ class Hsmm(Follower):
         self._pace, self._shift = decision.pace, decision.shift
         if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed):
             self._check_against_the_score()
-            self._listen_for_a_jump(tick.time, decision)
         if pitched and not self._entrance.proved and decision.chord != WAITING:
-            self._judge_the_start(decision)
-        return self._report(tick.time, decision, spectrum, activity)
+            self._judge_the_start(decision, spectrum)
+        estimate = self._report(tick.time, decision, spectrum, activity)
+        if (pitches := self._cutter.hear(notes)) is not None:
+            estimate.attack = Attack(tick.time - self._cutter.delay, pitches, decision.shift)
+        return estimate
 
     def _move_the_hypotheses_on(self, activity: float) -> None:
         cued = CUED_START * (self._ticks < self._cued_until)
@@ -162,13 +199,13 @@ class Hsmm(Follower):
         width = round(self.options.beam * self.judgement.ease) if at_ease else self.options.beam
         self._keep(self._beam, count, width, activity * self._background, self._expected, self._evidence)
 
-    def _judge_the_start(self, decision: Decision) -> None:
+    def _judge_the_start(self, decision: Decision, spectrum: Samples) -> None:
         best, whole = sounding_shares(self._evidence, self._expected, decision.chord, decision.shift)
         chord, entrance = decision.chord - self._opening, self._entrance
         entrance.hear(chord, best if entrance.undisturbed else (best + whole) / 2)
         share = best if entrance.undisturbed else whole * (decision.shift == self._key)
         if 0 <= chord <= self._expected.table[self._opening]["optional"] and share > self.judgement.first_note:
-            entrance.first_note()
+            entrance.first_note(must_last=is_beep(spectrum))
 
     def _report(self, time: float, decision: Decision, spectrum: Samples, activity: float) -> Estimate:
         began = time - decision.elapsed if decision.elapsed >= 0 else None
@@ -177,7 +214,7 @@ class Hsmm(Follower):
         estimate.tuning = 100 * ((decision.shift - self._key + 6) % 12 - 6) + self._bins_off * CENTS_PER_BIN
         estimate.sounding = activity > self.judgement.sounding
         estimate.tentative = self._entrance.tentative
-        if estimate.beat is not None and self._ticks % _LOUDNESS_EVERY == 0:
+        if self._ticks % _LOUDNESS_EVERY == 0 and self._has_pitches[decision.chord]:
             estimate.loudness = loudness_of(spectrum, self._expected, decision.chord, decision.shift, self._bins_off)
         return estimate
 
@@ -187,11 +224,10 @@ class Hsmm(Follower):
 
     def _wait_at(self, opening: int, pace_variance: float) -> None:
         self._opening, self._beam.size[0] = opening, 0
-        self._locator.reset(opening)
         self._reporter.reset(opening)
-        self._last_attack, self._fit = -math.inf, 0.0
+        self._fit = 0.0
         settled = self._good_attacks >= _SETTLED_AFTER
-        for shift, prior in ({self._shift - self._key: 1.0} if settled else _SHIFT_PRIORS).items():
+        for shift, prior in ({self._shift - self._key: 1.0} if settled else self._shift_priors).items():
             plant(self._beam, WAITING, 0, self._key + shift, prior, self._pace, pace_variance)
 
     def _retune(self, bins_off: int) -> None:
@@ -210,24 +246,6 @@ class Hsmm(Follower):
         rate = judgement.fit_rate * strength**2 if self._fit else judgement.first_fit_rate
         self._fit += (explained - self._fit) * rate
         self._good_attacks += min(explained, self._fit) > judgement.good_fit
-
-    def _listen_for_a_jump(self, time: float, decision: Decision) -> None:
-        here = decision.chord if decision.chord != WAITING else self._opening
-        gap, self._last_attack = (time - self._last_attack) / math.exp(decision.pace), time
-        if not self.options.jumps:
-            return
-        places = self._locator.step(
-            self._evidence.begun,
-            min(gap, _LONGEST_GAP),
-            paused=is_pause(gap, self._chords, here),
-            here=here,
-            shift=decision.shift,
-            key=self._key,
-            trust=self.judgement.trust * self._fit,
-            settled=self._good_attacks >= _SETTLED_AFTER,
-        )
-        for chord, shift, weight in places:
-            plant(self._beam, chord, _ATTACK_AGE, shift, weight, decision.pace, JUMP_VARIANCE)
 
 
 @kernel

@@ -68,6 +68,6 @@ class Psola(Renderer):
 
 def _top_line(score: Score, part: int) -> list[Note]:
     """One note at a time, without grace notes."""
-    notes = top_notes(score, part)
+    notes = top_notes(score.notes_of([part]))
     ends = [note.beat for note in notes[1:]] + [score.end]
     return [replace(note, duration=min(note.end, end) - note.beat) for note, end in zip(notes, ends, strict=False)]

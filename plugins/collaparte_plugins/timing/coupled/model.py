@@ -15,7 +15,7 @@ from collaparte_plugins.timing.coupled.waiting import Foresight, Waiting
 
 _STEP = 0.05  # seconds to which β and γ apply
 _LONGEST_CATCH_UP = 1.5  # written seconds: further behind than this, notes are left out instead of rushed
-_LONGEST_HOLD = 6.0  # seconds beyond a fermata's usual length: a piano's note never quite ends
+_DIED_AWAY = 35.0  # decibels under its peak at which a held note is over: a piano's never quite ends
 _LONGEST_WAIT = 0.8  # seconds: after a longer one, going on alone would only add a stray note
 _JUST_PAST = 1e-4  # written seconds beyond a hold
 _ON_THE_NOTE = 1e-5  # written seconds past an onset, so that the notes there are played
@@ -29,8 +29,8 @@ _WORST_ONSET = 0.03  # seconds: the most doubt about an onset's time
 _GRACE_SLACK = 0.005  # seconds
 _LISTENING = 1 / 3  # the coupling from which the accompaniment leaps to a soloist who is early
 _QUIET_WAITING, _QUIET_PLAYING = 0.5, 1.5  # seconds of an overdue soloist's silence before we fall silent too
+_LET_GO = 0.1  # seconds of silence that end the last note
 _GIVEN_UP = 10.0  # seconds overdue, after which whatever sounds is not the soloist
-_SURE = 0.25  # the confidence at which the accompaniment rejoins after a jump
 
 
 class Manner(NamedTuple):
@@ -93,10 +93,11 @@ class Coupled(TimingModel):
         self._opening = beat
         self._own: Motion | None = None
         self._reached = -math.inf  # the playhead never goes back over what it has played
-        self._jumped = self._lost = False
+        self._jumped = self._is_over = False
+        self._withheld: Onset | None = None  # it was heard at or past the estimate's limit
         self._passed: int | None = None  # the last onset at or before the follower's position
         self._left_holds = self._timeline.place_of(beat)  # the holds up to this place are over
-        self._held_since = math.inf
+        self._peak = self._loudness = -math.inf  # of the last note
 
     def start(self) -> None:
         if self._own is None and self._timeline.leads_in(self._opening):
@@ -139,21 +140,31 @@ class Coupled(TimingModel):
             self.seek(self._opening)
         if estimate.loudness is not None:
             self._dynamics.hear(estimate.loudness)
+            self._loudness, self._peak = estimate.loudness, max(self._peak, estimate.loudness)
 
     def advance(self, time: float) -> Playhead:
-        if self._own is None or self._lost:
+        if self._own is None:
             tempo = self.setup.score.tempo_at(self._opening) / self._keeper.pace
             return Playhead(time + self.setup.latency, None, tempo)
         gamma = self._couplings.at(self._own.place)
         outlook = self._anticipate_the_soloist(time, self._own, gamma)
         own = self._own if self._jumped else self._lean_toward(self._own, outlook.motion, gamma)
-        playhead = self._play_up_to(self._stopping_place(time, own, outlook), own, time)
+        playhead = self._play_up_to(self._stopping_place(own, outlook), own, time)
         silence = min(outlook.overdue, time - self._sounded_at)
         playhead.resting = outlook.overdue > _GIVEN_UP or silence > (
             _QUIET_WAITING if outlook.awaited else _QUIET_PLAYING
         )
+        self._is_over = self._is_over or self._have_let_go(time)
+        playhead.resting |= self._is_over
         playhead.loudness, playhead.tuning = self.options.dynamics * self._dynamics.decibels, self._estimate.tuning
         return playhead
+
+    def _have_let_go(self, time: float) -> bool:
+        """Of the last note, and sooner than it is written."""
+        last = self._timeline.last_chord
+        if not last or self._coming() < len(self._timeline.places) or not self._couplings.listens(last[0]):
+            return False
+        return self._reached > (last[0] + last[1]) / 2 and time - self._sounded_at > _LET_GO
 
     def _anticipate_the_soloist(self, time: float, own: Motion, gamma: float) -> _Outlook:
         listening, coming = self._always_waits or self._couplings.listens(own.place), self._coming()
@@ -179,10 +190,12 @@ class Coupled(TimingModel):
         share = 0.0 if leading else 1 - (1 - gamma) ** (TICK / _STEP)
         return couple(own, soloist, 1 / self._keeper.pace, beta=(1 - self.options.pull) ** (TICK / _STEP), gamma=share)
 
-    def _stopping_place(self, time: float, own: Motion, outlook: _Outlook) -> float:
+    def _stopping_place(self, own: Motion, outlook: _Outlook) -> float:
         places, coming = self._timeline.places, self._coming()
         entry = places[coming] if outlook.awaited and coming < len(places) else math.inf
-        return min(entry, self._next_hold(time, own.place))
+        limit = self._estimate.limit
+        entry = min(entry, self._timeline.place_of(limit)) if limit < math.inf else entry
+        return min(entry, self._next_hold(own.place))
 
     def _play_up_to(self, limit: float, own: Motion, time: float) -> Playhead:
         beat_of = self._timeline.beat_of
@@ -203,38 +216,40 @@ class Coupled(TimingModel):
         last = self._soloist.onset
         return self._timeline.first_from(self._opening) if last is None else last + 1
 
-    def _next_hold(self, time: float, place: float) -> float:
+    def _next_hold(self, place: float) -> float:
         """The accompaniment stays in a fermata for as long as the soloist's note sounds."""
         holds = self._timeline.holds
         index = bisect_right(holds, self._left_holds)
         if index == len(holds):
             return math.inf
         if place >= holds[index]:
-            self._held_since = min(self._held_since, time)
-            listening = self._estimate.sounding and self._couplings.listens(place)
-            if not listening or time - self._held_since > _LONGEST_HOLD:
-                self._left_holds, self._held_since = holds[index] + _JUST_PAST, math.inf
+            is_held = self._estimate.sounding and self._loudness >= self._peak - _DIED_AWAY
+            if not (self._estimate.free or (is_held and self._couplings.listens(place))):
+                self._left_holds = holds[index] + _JUST_PAST
         return holds[index]
 
     def _hear_position(self, estimate: Estimate, beat: float) -> None:
         timeline, onset = self._timeline, estimate.onset
         index = bisect_right(timeline.beats, beat + 1e-6) - 1
         passed, self._passed = self._passed, index
-        self._lost |= estimate.jumped
         if onset and abs(timeline.place_of(onset.beat) - timeline.places[max(index, 0)]) > TOGETHER + _GRACE_SLACK:
             onset = None  # a grace note
-        if index < 0 or (self._lost and (estimate.confidence < _SURE or not onset)):
+        if index < 0:
             return
-        if rejoins := self._lost:
+        if estimate.jumped:
             self.seek(timeline.beats[index])
-            self._passed = index
+            self._passed, onset = index, onset or Onset(estimate.time, beat)
+        if timeline.beats[index] >= estimate.limit - 1e-6:
+            self._withheld = onset or self._withheld
+            return
+        if not onset and self._withheld and abs(self._withheld.beat - timeline.beats[index]) < 1e-3:
+            onset = self._withheld
+        self._withheld = None
         last = self._soloist.onset
         # Some followers give no onsets; then passing one has to do.
         is_new = index >= self._coming() if last is not None or passed is None else index != passed
         if is_new or (onset and last in (None, index)):
             self._hear_onset(index, onset or Onset(estimate.time, beat))
-        if rejoins:  # one note may fit several places, so the next is waited for
-            self._delay = math.inf
 
     def _hear_onset(self, index: int, onset: Onset) -> None:
         timeline, last = self._timeline, self._soloist.onset
@@ -249,7 +264,7 @@ class Coupled(TimingModel):
         self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2))
         self._doubt = self._waiting.doubt(index, self._gap_after(index))
         self._delay = self._waiting.delay(self._doubt, self._gap_after(index), self.setup.latency)
-        self._left_holds, self._held_since = max(self._left_holds, place), math.inf
+        self._left_holds, self._peak = max(self._left_holds, place), -math.inf
         gamma = self._couplings.at(place)
         if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):
             self._land(timeline.beats[index])

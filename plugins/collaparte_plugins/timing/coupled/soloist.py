@@ -14,7 +14,7 @@ from collaparte import Setup
 from collaparte_plugins.timing.coupled.habits import Habits
 from collaparte_plugins.timing.coupled.timeline import Timeline
 
-_SLOWEST, _FASTEST = 5.0, 0.2  # limits of the pace, in seconds played for each written second
+_SLOWEST, _FASTEST = 6.0, 0.2  # limits of the pace, in seconds played for each written second
 _MOST_HISTORY = 8
 _SHORTEST_TELLING = 0.4  # seconds: the miss over a shorter gap is mostly touch
 

@@ -4,11 +4,12 @@ from bisect import bisect_left, bisect_right
 
 import numpy as np
 
-from collaparte import TOGETHER, Setup
+from collaparte import TOGETHER, Note, Setup
 from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE
 
 _LONG_REST = 1.5  # seconds of rest after which the soloist's next note is an entry
 _PAUSE_BEATS = 0.01  # at the end of a movement, in which the pause passes
+_TOGETHER_AT_THE_END = 0.25  # of the soloists' last note, within which the other notes end with it
 _DENSITY_REACH = 2.0  # seconds on each side over which notes are counted
 
 
@@ -36,7 +37,7 @@ class Timeline:
         self.velocities: list[int] = []
         self.awaited: list[bool] = []  # entries, and the notes after fermatas
         silent_from = -np.inf
-        solo = score.notes_of(setup.solo)
+        solo = setup.solo_notes
         for note in [note for note in solo if not note.grace] or solo:
             place = self.place_of(note.beat)
             if not self.places or place - self.places[-1] >= TOGETHER:
@@ -67,6 +68,18 @@ class Timeline:
             # A note that is tied on past the fermata cannot say when that is over.
             if self.leads_in(fermata.end) and ends and max(ends) <= fermata.end + 1e-6:
                 self.holds.append(end)
+        self.last_chord = self._last_chord(max(note.end for note in solo), accompaniment)
+        if self.last_chord is not None:
+            self.holds = [*(hold for hold in self.holds if hold < self.last_chord[0]), self.last_chord[1]]
+
+    def _last_chord(self, solo_end: float, accompaniment: list[Note]) -> tuple[float, float] | None:
+        """Where it is struck and let go, if the accompaniment ends together with the soloists' last note."""
+        last = self.place_of(solo_end)
+        ends = [self.place_of(note.end) for note in accompaniment if note.end > self.beats[-1]]
+        struck = max([self.places[-1], *self._own_places[-1:]])
+        slack = _TOGETHER_AT_THE_END * (last - self.places[-1])
+        together = [end for end in ends if end >= max(last - slack, struck + TOGETHER)]
+        return (struck, min(together)) if together and max(together) <= last + slack and last > struck else None
 
     def place_of(self, beat: float) -> float:
         return _along(self._knot_beats, self._knot_places, beat)

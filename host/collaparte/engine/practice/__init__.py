@@ -1,0 +1,1 @@
+"""The model of practice: the one owner of "they have jumped", for every follower."""

@@ -1,0 +1,62 @@
+"""Where attacks come from, and what the last few say of the next, whatever the score."""
+
+from collections import deque
+
+import numpy as np
+
+from collaparte.api.signals import Attack, Estimate, Tick
+from collaparte.formats.midi.events import DRUM_CHANNEL
+from collaparte.formats.samples import Samples
+
+FEATURE = "attack"  # for a follower that gives none of its own: 128 strengths, all 0 between attacks
+_FEATURE_DELAY = 0.07  # seconds from an attack until that feature shows it
+_GATHER = 0.025  # seconds over which keys are one attack
+_TRILL = 0.14  # seconds between its notes, at most
+_ALIKE = 0.8  # the cosine from which two attacks are of the same notes
+
+
+class Attacks:
+    def __init__(self) -> None:
+        self._keys: set[int] = set()
+        self._began = 0.0
+        self._recent: deque[Samples] = deque(maxlen=2)
+        self.is_familiar = False  # the last was like one of the two before it
+        self.is_trilling = False  # and came quickly
+        self.sameness = 0  # for how many in a row that has held
+        self.dwelt = 0.0  # seconds before it since one that was not
+        self.breath = 0.0  # seconds of the longest silence before it
+        self.silence = self.dwelling = 0.0  # seconds of the present one, and for which the last notes sounded
+        self._novel_at = self._last_at = self._sounded_at = self._longest = 0.0
+
+    def hear(self, tick: Tick, estimate: Estimate, shift: int) -> Attack | None:
+        attack = estimate.attack or (self._of_feature if len(tick.samples) else self._of_keys)(tick, shift)
+        if estimate.sounding:
+            self._longest, self._sounded_at = max(self._longest, self.silence), tick.time
+        self.silence, self.dwelling = tick.time - self._sounded_at, self._sounded_at - self._novel_at
+        if attack and not attack.is_revised:
+            pitches = attack.pitches / (np.linalg.norm(attack.pitches) + 1e-9)
+            self.breath, self._longest = self._longest, 0.0
+            self.is_familiar = any(float(pitches @ other) > _ALIKE for other in self._recent)
+            self.sameness, self.dwelt = (self.sameness + 1) * self.is_familiar, attack.time - self._novel_at
+            self.is_trilling, self._last_at = self.is_familiar and attack.time - self._last_at < _TRILL, attack.time
+            self._novel_at = self._novel_at if self.is_familiar else attack.time
+            self._recent.append(pitches)
+        return attack
+
+    def _of_feature(self, tick: Tick, shift: int) -> Attack | None:
+        strengths = tick.features.get(FEATURE)
+        if strengths is None or not strengths.any():
+            return None
+        return Attack(tick.time - _FEATURE_DELAY, np.array(strengths, np.float32), shift)
+
+    def _of_keys(self, tick: Tick, shift: int) -> Attack | None:
+        attack = None
+        if self._keys and tick.time > self._began + _GATHER:
+            attack = Attack(self._began, np.zeros(128, np.float32), shift)
+            attack.pitches[list(self._keys)] = len(self._keys) ** -0.5
+            self._keys.clear()
+        for event in tick.midi:
+            if event.is_note_on and event.channel != DRUM_CHANNEL:
+                self._began = self._began if self._keys else tick.time
+                self._keys.add(event.data[1])
+        return attack

@@ -1,0 +1,280 @@
+"""Deciding that the musicians have jumped, are about to, or are playing freely. Followers and timing models obey."""
+
+import math
+from typing import NamedTuple
+
+from collaparte.api.plugin import Follower, Setup, TimingModel
+from collaparte.api.signals import Attack, Estimate, Jump, Onset, Tick
+from collaparte.engine.practice.attacks import Attacks
+from collaparte.engine.practice.beliefs import Beliefs, Entries, Place
+from collaparte.engine.practice.free_time import FreeTime
+from collaparte.engine.practice.habits import Habits, Signs
+from collaparte.engine.practice.landmarks import NOWHERE, Landmarks
+from collaparte.engine.practice.restraint import Restraint
+from collaparte.engine.practice.search import Playing
+from collaparte.engine.practice.speed import Speed
+from collaparte.engine.practice.stand_in import StandIn
+
+_PLAYED_SHIFTS, _SUNG_SHIFTS = (0, -1, -2, 1, -12, 12), (*range(6), *range(-6, 0))
+_NEAR = 2  # onsets within which two places are one
+
+
+class Caution(NamedTuple):
+    """Shares of the belief, or weights for one attack, unless said."""
+
+    believed: float = 0.7  # that they have jumped
+    placed: float = 0.45  # of that, which one place must hold
+    beyond_doubt: float = 0.9999  # for a start in the middle that no follower goes on to prove, or out of free time
+    agreement: int = 3  # attacks at the follower's place that show it to go by pitch, as we do
+    trust: float = 0.02  # given to the follower's place
+    straying: float = 0.0005  # out of the piece; and the same until there is agreement
+    straying_at_first: float = 0.05
+    rejoining: float = 0.01
+    familiar: float = 3.0  # how much likelier a sound that is not the piece is to repeat itself
+    breath: float = 0.15  # seconds of silence
+    sure: float = 0.25  # the follower's confidence at which its own leap is believed
+    unsure: float = 0.6  # and that under which it is put right, if it is far from where they are on course
+    unsure_for: float = 1.0  # seconds after which it is believed anyway
+
+
+class Practice:
+    """It stands between the follower and the rest of the engine."""
+
+    caution = Caution()
+    playing = Playing()
+    singing = Playing(sharpness=4.0, even=0.45, wrong=0.15, missed=0.1, extra=0.08, rolled=0.14)
+    choir = singing._replace(sharpness=3.0, extra=0.25, missed=0.2)
+
+    def __init__(self, setup: Setup, follower: Follower, timing: TimingModel | None) -> None:
+        self._setup, self._follower, self._timing = setup, follower, timing
+        self._marks = Landmarks(setup)
+        self._beliefs, self._habits = Beliefs(self._marks), Habits(self._marks)
+        self._lands, self._seeks, self._expects = (
+            getattr(type(follower), name) is not getattr(Follower, name) for name in ("land", "seek", "expect")
+        )
+
+    def reset(self) -> None:
+        self._attacks, self._speed = Attacks(), Speed(self._setup.pace)
+        self._has_begun: bool = False
+        self._habits.reset()
+        self._tell_the_habits()
+        self._key = self._shift = self._agreed = 0
+        self._at = NOWHERE  # the onset at which the rest of the engine has them
+        self._wait_at(0)
+
+    def seek(self, beat: float) -> None:
+        self._follower.seek(beat)
+        self._wait_at(self._marks.at_or_after(beat))
+
+    def cue(self) -> None:
+        self._follower.cue()
+        self._free_time.is_over = True
+
+    def set_pace(self, pace: float) -> None:
+        self._speed = Speed(pace)
+
+    def transpose(self, semitones: int) -> None:
+        self._shift, self._key = self._shift + semitones - self._key, semitones
+
+    def follow(self, tick: Tick) -> Estimate:
+        estimate = self._follower.follow(tick)
+        if not isinstance(estimate, Estimate):
+            raise TypeError(f"follow() must return an Estimate, not {estimate!r}")
+        self._is_unsure = estimate.confidence < self.caution.unsure or not self._lands
+        self._theirs = NOWHERE if estimate.beat is None else self._marks.at_or_before(estimate.beat)
+        self._watch_the_follower(estimate)
+        if attack := self._attacks.hear(tick, estimate, self._shift):
+            self._hear(attack, estimate)
+        if self._stand_in:
+            estimate = self._stand_in.instead_of(estimate, max(self._beliefs.on_course, self._free_time.is_free))
+            estimate.tentative &= self._lands and not self._has_begun
+        self._at = self._stand_in.at if self._stand_in else self._theirs
+        self._has_begun = estimate.beat is not None and not estimate.tentative
+        if self._has_begun:
+            estimate.limit = self._limit(estimate.time)
+            estimate.free = self._free_time.is_free and not self._free_time.is_over
+        return estimate
+
+    @property
+    def hears_voices(self) -> bool:
+        return self._follower.hears_voices
+
+    @property
+    def _has_agreed(self) -> bool:
+        return self._agreed >= self.caution.agreement
+
+    def _wait_at(self, opening: int) -> None:
+        self._left_off, self._opening, self._at, self._has_begun = self._at, opening, NOWHERE, False
+        self._beliefs.wait((self._shift,))
+        self._onset: Onset | None = None  # the follower's last
+        self._begin_anew(None)
+
+    def _begin_anew(self, stand_in: StandIn | None) -> None:
+        self._stand_in, self._mistake = stand_in, NOWHERE
+        self._leapt_at: float | None = None  # when the follower did, until it is believed
+        self._restraint, self._free_time = Restraint(), FreeTime(self._marks)
+        self._speed.begin_anew()
+
+    def _watch_the_follower(self, estimate: Estimate) -> None:
+        theirs, self._onset = self._theirs, estimate.onset or self._onset
+        if self._stand_in and self._leapt_at is None:
+            if theirs != NOWHERE and 0 <= theirs - self._stand_in.at <= _NEAR and not self._free_time.is_free:
+                self._stand_in, estimate.jumped = None, False
+        elif theirs == NOWHERE or estimate.tentative or not self._has_begun:
+            if self._has_begun:  # a false start
+                self._begin_anew(None)
+        elif self._leapt_at is not None or estimate.jumped or self._habits.is_undone(self._at, theirs):
+            self._consider_its_leap(estimate)
+
+    def _consider_its_leap(self, estimate: Estimate) -> None:
+        """It has taken a written repeat another way, or a return that it was told of, or has its own ideas."""
+        theirs, beats = self._theirs, self._marks.beats
+        if self._leapt_at is None:
+            self._leapt_at, self._stand_in = estimate.time, StandIn(self._marks, self._at, estimate.time)
+            self._restraint.doubted = self._at + 1
+        is_expected = self._habits.repeat(self._at, theirs)
+        is_overdue = estimate.time - self._leapt_at > self.caution.unsure_for
+        if is_expected or is_overdue or estimate.confidence >= self.caution.sure:
+            onset = self._onset
+            began = onset.time if onset and abs(onset.beat - beats[theirs]) < 1e-3 and onset.time > self._leapt_at - 1 else estimate.time
+            self._beliefs.move_to(theirs, began)
+            self._begin_anew(None)
+            estimate.jumped, estimate.onset = True, Onset(began, beats[theirs])
+            estimate.jump = Jump(began, beats[theirs], beats[self._at])
+
+    def _hear(self, attack: Attack, estimate: Estimate) -> None:
+        beliefs, self._shift = self._beliefs, attack.shift
+        if attack.is_revised:
+            if beliefs.hear_again(attack):
+                self._decide(attack)
+            return
+        if self._has_begun and self._has_agreed:
+            beliefs.settle(beliefs.best.shift if self._free_time.is_free else attack.shift)
+        else:
+            beliefs.search(tuple(self._key + step for step in (_SUNG_SHIFTS if attack.is_sung else _PLAYED_SHIFTS)))
+        here = max(beliefs.best.onset if beliefs.on_course > 0.01 or self._at == NOWHERE else self._at, 0)
+        pace = self._setup.score.tempo_at(self._marks.beats[here]) / max(estimate.tempo, 1.0)
+        playing = self.playing if not attack.is_sung else self.singing if len(self._setup.solo) == 1 else self.choir
+        if not self._speed.is_known:
+            playing = playing._replace(free_share=playing.free_share_away)
+        if self._attacks.is_trilling:
+            playing = playing._replace(extra=playing.ornament)
+        beliefs.hear(attack, pace, self._entries(attack, estimate, here, pace), playing)
+        self._decide(attack)
+
+    def _entries(self, attack: Attack, estimate: Estimate, here: int, pace: float) -> Entries:
+        caution, table, free, attacks = self.caution, self._marks.table, self._free_time, self._attacks
+        written = float(table["seconds"][min(here + 1, len(table) - 1)] - table["seconds"][here])
+        late = attack.time - self._beliefs.best.began - written * pace
+        has_breathed = attacks.breath > caution.breath
+        is_stop = has_breathed and (not table["rests"][here] or late > written)
+        signs = Signs(late * (not table["unhurried"][here]), is_stop, self._mistake)
+        # A cadenza quotes the piece.
+        is_barred = free.span and free.span.is_marked and attacks.breath < free.freedom.stopped
+        may_jump = float(self._follower.may_jump and not (is_barred or attacks.is_trilling))
+        trusted, resuming = {}, {self._opening: 1.0} if self._at <= self._opening + 1 else {}
+        if self._has_begun and not self._stand_in:
+            weight = caution.trust * estimate.confidence
+            trusted = {min(self._theirs + 1, len(table) - 1): weight / 4, self._theirs: weight}
+        straying = caution.straying if self._has_agreed else caution.straying_at_first
+        if free.span and self._has_agreed:
+            straying, trusted = free.freedom.straying * float(attack.pitches @ attack.pitches), {}
+        if free.is_free:
+            resuming = free.ways_on(attacks.dwelt, has_breathed=has_breathed)
+        return Entries(
+            jumps=self._habits.jumps_from(here, signs) * may_jump,
+            left=here,
+            rejoining=self._habits.near(here if self._has_begun else self._left_off) * caution.rejoining * may_jump,
+            resuming=resuming,
+            trusted=trusted,
+            straying=straying,
+            familiar=max(caution.familiar ** min(attacks.sameness * (not attacks.is_trilling), 2), free.freedom.tuneful * free.is_free),
+        )
+
+    def _decide(self, attack: Attack) -> None:
+        beliefs, caution, free = self._beliefs, self.caution, self._free_time
+        best, rival, is_explained = beliefs.best, beliefs.rival, beliefs.explained > 1
+        is_new = is_explained and best.began == attack.time
+        self._mistake = NOWHERE if is_explained else best.onset
+        needed = caution.believed if self._has_begun or self._lands else caution.beyond_doubt
+        is_placed = rival.weight > caution.placed * beliefs.away or self._restraint.lost > 2
+        if beliefs.away > (0.97 if free.is_free else needed) and is_placed and rival.began == attack.time:
+            self._jump_to(rival)
+        elif free.is_free and is_new and beliefs.on_course > free.freedom.believed:
+            self._send_to(best, None)
+        elif free.span and self._has_agreed and (free.is_free or beliefs.astray > 0.5):
+            self._play_freely(attack)
+        elif is_new and beliefs.on_course > 0.8:
+            self._go_on(best, is_revised=attack.is_revised)
+        elif not is_explained:
+            self._speed.lose_count()
+        if not free.is_free:
+            here = self._stand_in.at if self._stand_in else max(self._theirs, best.onset * (beliefs.on_course > 0.5))
+            is_wrong = not is_explained and float(attack.pitches @ attack.pitches) > 0.8
+            if self._has_agreed and self._follower.may_jump:
+                self._restraint.hear(1 - beliefs.on_course, here, is_wrong=is_wrong)
+            if self._has_begun and not attack.is_revised:
+                self._free_time.reach(best.onset if beliefs.on_course > 0.5 and not self._stand_in else here)
+
+    def _play_freely(self, attack: Attack) -> None:
+        free = self._free_time
+        assert free.span
+        if not free.is_free:
+            last, beats = free.span.stop - 1, self._marks.beats
+            # The accompaniment may have taken a note of the cadenza for its end.
+            jump = Jump(attack.time, beats[last], beats[self._at]) if self._at > last else None
+            self._stand_in, self._restraint = (
+                StandIn(self._marks, min(self._at, last), attack.time, jump=jump),
+                Restraint(),
+            )
+            self._beliefs.stray()
+        free.stray()
+
+    def _jump_to(self, place: Place) -> None:
+        beats = self._marks.beats
+        if place.left == NOWHERE:  # the last jump was none
+            self._habits.unlearn()
+            jump = Jump(place.began, beats[place.onset], beats[self._at])
+        else:
+            jump = Jump(place.landed_at, beats[place.landed], beats[place.left])
+            if self._has_begun and place.landed <= place.left:
+                self._habits.learn(place.left, place.landed)
+        self._tell_the_habits()
+        self._beliefs.believe(place)
+        self._begin_anew(None)
+        self._send_to(place, jump)
+
+    def _tell_the_habits(self) -> None:
+        beats = self._marks.beats
+        self._follower.expect([(beats[r.left], beats[r.landed]) for r in self._habits.returns if r.landed < r.left])
+
+    def _send_to(self, place: Place, jump: Jump | None) -> None:
+        beats, self._shift, self._leapt_at = self._marks.beats, place.shift, None
+        self._stand_in = StandIn(self._marks, place.onset, place.began, news=True, jump=jump)
+        self._free_time.is_free = False
+        if self._lands:
+            self._follower.land(Onset(place.began, beats[place.onset]), place.shift)
+        elif self._seeks and place.onset + 1 < len(beats):
+            self._follower.seek(beats[place.onset + 1])
+
+    def _go_on(self, place: Place, *, is_revised: bool) -> None:
+        table, beats, apart = self._marks.table, self._marks.beats, abs(place.onset - self._theirs)
+        if is_revised or not self._has_begun:
+            return
+        if self._stand_in and self._leapt_at is None:
+            self._send_to(place, None)
+        elif apart < _NEAR:
+            self._agreed += not self._attacks.is_familiar
+        elif apart > 2 * _NEAR and self._has_agreed and self._follower.may_jump and self._is_unsure:
+            self._send_to(place, Jump(place.began, beats[place.onset], beats[self._at]))
+        if table["unhurried"][max(place.onset - 1, 0)]:
+            self._speed.lose_count()
+        if pace := self._speed.hear(place.began, float(table["seconds"][place.onset])):
+            for plugin in filter(None, (self._follower, self._timing)):
+                plugin.set_pace(pace)
+
+    def _limit(self, time: float) -> float:
+        beats, here = self._marks.beats, min(self._beliefs.best.onset, self._at)
+        awaited = self._restraint.awaited(time, self._at, self._habits.next_turn(here), is_expected=self._expects)
+        limit = self._free_time.limit(self._attacks.silence, self._attacks.dwelling) if self._has_agreed else math.inf
+        return min(limit, beats[awaited]) if NOWHERE < awaited < len(beats) else limit
