@@ -30,3 +30,8 @@ def between(value: float, span: tuple[float, float]) -> float:
 
 def is_for_voices(setup: Setup) -> bool:
     return all(setup.score.is_sung(part) for part in setup.solo)
+
+
+def solo_pitches(setup: Setup) -> list[int]:
+    """Middle C stands in for a part that has none."""
+    return [note.pitch for note in setup.score.notes_of(setup.solo)] or [60]

@@ -86,7 +86,7 @@ def test_transpose_listens_and_plays_in_the_new_key(play):
 def test_mute_keeps_the_place():
     stage = playing().until(3.2).then("mute", "on").until(5.2)
     assert not stage.sounding
-    assert beats(stage.then("mute", 0).until(18).notes(3.2)) == list(range(9, 32))
+    assert beats(stage.then("mute", 0).until(18).notes(3.2)) == list(range(8, 32))  # it joins in mid-note
 
 
 def test_coupling_of_zero_ignores_the_soloist():

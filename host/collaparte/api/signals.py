@@ -66,7 +66,7 @@ class Estimate:
     sounding: bool = True  # False while the musicians are silent
     loudness: float | None = None  # of their notes, in decibels; only its changes mean anything
     tentative: bool = False  # it may be talk, tuning or warming up, so the accompaniment does not begin
-    attack: Attack | None = None  # from a follower that `hears_attacks`, once for each
+    attack: Attack | None = field(default=None, compare=False)  # from a follower that `hears_attacks`, to the engine
     # The engine's model of practice fills in the rest.
     jump: Jump | None = None  # with `jumped`: it may lie some notes back
     limit: float = float("inf")  # the accompaniment must stop short of this beat, since they may not go on to it

@@ -21,7 +21,9 @@ def add_command(commands: Any, name: str, handler: Callable[[Namespace], None]) 
 def add_shared_options(parser: ArgumentParser) -> None:
     parser.add_argument("--chain", metavar="NAME|FILE", help="a bundled chain or a TOML file (default: the best one)")
     parser.add_argument(
-        "--solo", metavar="PARTS", help="the parts that people play, by number or name; 1:top is one line"
+        "--solo",
+        metavar="PARTS",
+        help="the parts that people play, by number or name; 1:top is one line, 1:left a hand",
     )
     parser.add_argument("--tempo", metavar="BPM", type=float, help="the expected opening tempo, in quarter notes")
     parser.add_argument(

@@ -100,6 +100,8 @@ def _summary(score: Score) -> list[str]:
         content = (
             f"{len(pitches)} notes, {_name(min(pitches))} to {_name(max(pitches))}" if pitches else "no pitched notes"
         )
+        if unpitched := sum(note.part == part.number for note in score.unpitched):
+            content += f", {unpitched} unpitched"
         content = f"the tablature of part {part.doubles}" if part.doubles else content
         if len(voices := {note.voice for note in score.notes_of([part.number])}) > 1:
             content += f", in {len(voices)} voices"
@@ -123,6 +125,8 @@ def _summary(score: Score) -> list[str]:
         lines.append(
             f"Fermatas and caesuras in bars: {_some([score.bar_at(fermata.beat).label for fermata in score.fermatas])}"
         )
+    if score.cadenzas:
+        lines.append(f"Free time in bars: {_some([score.bar_at(mark.beat).label for mark in score.cadenzas])}")
     if score.harmonies:
         lines.append(f"Chord symbols: {len(score.harmonies)}")
     lines += ["Actions"] * bool(score.actions)

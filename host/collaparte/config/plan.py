@@ -119,8 +119,8 @@ def _setup_for(request: Request, chain: Chain, wishes: Preferences, purpose: Pur
     score = _read(request, chain, wishes)
     learnt = load_profile(profile) if (profile := _given(request, chain, "profile")) else None
     score, parts = _share_out(score, _solo(request, chain, score, learnt, purpose))
-    if purpose == "accompany":
-        score = _with_something_to_play(score, parts, wishes)
+    if purpose == "accompany" and score.harmonies and (wishes.style or not _has_accompaniment(score, parts)):
+        score = with_chords(score, wishes.style)
     voice, backing = request.voice, request.backing
     if not (voice or backing):
         voice, backing = chain.piece.get("voice"), chain.piece.get("backing")
@@ -165,13 +165,18 @@ def _solo(
     return [solo] if isinstance(solo, int) else solo
 
 
-def _with_something_to_play(score: Score, solo: tuple[int, ...], wishes: Preferences) -> Score:
-    if score.harmonies and (wishes.style or not _has_accompaniment(score, solo)):
-        score = with_chords(score, wishes.style)
-    if not (_has_accompaniment(score, solo) or score.actions):
-        cure = f"To play one line of it yourself, give --solo {solo[0]}:top." * has_lines(score, solo[0])
+def check_something_is_left(setup: Setup) -> None:
+    """A live take can do without: it follows, turns the pages and is reviewed."""
+    score, solo = setup.score, setup.solo
+    if not has_something_to_play(setup):
+        cure = f"To play one line or hand yourself, give --solo {solo[0]}:top or {solo[0]}:left." * has_lines(
+            score, solo[0]
+        )
         raise InputError("nothing is left to play: every part of the score is a solo part.", hint=cure)
-    return score
+
+
+def has_something_to_play(setup: Setup) -> bool:
+    return _has_accompaniment(setup.score, setup.solo) or bool(setup.score.actions)
 
 
 def _has_accompaniment(score: Score, solo: tuple[int, ...]) -> bool:
@@ -192,9 +197,14 @@ def _share_out(score: Score, solo: str | Iterable[int | str]) -> tuple[Score, tu
     numbers: list[int] = []
     for item in map(str, solo.split(",") if isinstance(solo, str) else solo):
         name, colon, line = (item, "", "") if item.casefold() in names or ":" not in item else item.rpartition(":")
-        found = score.find_parts([name])
-        if colon:
-            found = (found[-1 if line.strip() == "bottom" else 0],)
-            score = with_line_apart(score, found[0], line.strip().casefold())
+        found, line = score.find_parts([name]), line.strip().casefold()
+        staves = [
+            p.number for p in score.parts if p.instrument == score.parts[found[0] - 1].instrument and not p.doubles
+        ]
+        if line in ("left", "right") and len(staves) == 2 and score.notated:
+            found = (staves[line == "left"],)
+        elif colon:
+            found = (found[-1 if line in ("bottom", "left") else 0],)
+            score = with_line_apart(score, found[0], line)
         numbers += found
     return score, score.find_parts(numbers)

@@ -11,10 +11,11 @@ import numpy as np
 from collaparte.api.coupling import Coupling
 from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
-from collaparte.config.chain import Chain, Stage
+from collaparte.config.chain import Chain, Stage, with_features
 from collaparte.engine.actions import Actions, Sent
 from collaparte.engine.commands import Command, parse_command
 from collaparte.engine.effects import Rack
+from collaparte.engine.practice.attacks import ATTACK_FEATURE
 from collaparte.engine.transport import State, Transport
 from collaparte.errors import InputError, blame
 from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
@@ -59,6 +60,8 @@ class Engine:
         _check(setup, chain)
         from collaparte.engine.compiling import compiling_together  # numba is slow to import
 
+        if setup.channels and not chain.follower.plugin.hears_attacks:
+            chain = with_features(chain, (ATTACK_FEATURE,))
         self._plugins: list[Plugin] = []
         self._rack: Rack | None = None
         self._is_closed = False
@@ -381,7 +384,7 @@ def _check(setup: Setup, chain: Chain) -> None:
         raise InputError(f"tempo must be from 5 to 1000 quarter notes a minute, not {setup.tempo:g}")
     if not 0 <= setup.latency <= 2:
         raise InputError(f"latency must be from 0 to 2 seconds, not {setup.latency:g}")
-    if not setup.score.notes_of(setup.solo):
+    if not setup.solo_notes:
         raise InputError(f"there is nothing to listen for: part {_listed(setup.solo)} has no pitched notes")
 
 

@@ -37,7 +37,7 @@ class Transport:
     ) -> None:
         self.setup, self._score = setup, setup.score
         self._follower, self._timing, self._plugins = follower, timing, plugins
-        self.events = sorted({note.beat for note in setup.score.notes_of(setup.solo)})
+        self.events = sorted({note.beat for note in setup.solo_notes})
         self.count_in = CountIn(setup.score, setup.sample_rate)
         self.reset()
 

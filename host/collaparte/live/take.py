@@ -6,12 +6,12 @@ from pathlib import Path
 
 from collaparte.api.plugin import InputKind
 from collaparte.config.chain_editing import coupling_of
-from collaparte.config.plan import Plan, plan_for_another
+from collaparte.config.plan import Plan, has_something_to_play, plan_for_another
 from collaparte.config.request import Parts
 from collaparte.engine.commands import DIALS, parse_command
 from collaparte.engine.core import Engine
 from collaparte.errors import InputError
-from collaparte.events import Event
+from collaparte.events import Event, Remark, announce
 from collaparte.live.block_path import BlockPath, Observer, Taps
 from collaparte.live.readings import Readings
 from collaparte.live.recording.recorder import Recorder
@@ -124,6 +124,8 @@ class Take:
         self.plan, self.coupling = plan, coupling_of(plan.chain, plan.setup.score)
         self.dials = {}
         self._mount(engine, lead)
+        if not has_something_to_play(plan.setup):
+            announce(Remark("There is no other part to play, so it only follows you."))
         if request.await_start:
             self.command("gotobeat", 0)
         if request.transpose:

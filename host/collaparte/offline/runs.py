@@ -13,7 +13,7 @@ import soundfile
 from collaparte.api.plugin import InputKind, Setup
 from collaparte.api.signals import Estimate
 from collaparte.config.chain import Chain, with_renderer_for
-from collaparte.config.plan import Purpose, plan_for
+from collaparte.config.plan import Purpose, check_something_is_left, plan_for
 from collaparte.config.request import ChainSource, Parts, Preferences, Request, files_of, request_from
 from collaparte.engine.actions import Sent
 from collaparte.engine.core import Engine, Result
@@ -96,6 +96,7 @@ def accompany_request(request: Request, path: Path | None) -> list[MidiEvent]:
     if path:
         check_output(path, *files_of(request))
     heard, chain, setup = prepare(request, "accompany")
+    check_something_is_left(setup)
     events: list[MidiEvent] = []
     sent: list[Sent] = []
     with ExitStack() as stack:

@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import Any
 
 from collaparte.errors import InputError
+from collaparte.score.hands import left_hand
 from collaparte.score.model import MOST_NOTES, TIMED, TOGETHER, Bar, Note, Score, in_order
 
 _LASTING = ("tempos", "harmonies", "swing", "couplings")  # what holds on from before a cut
@@ -96,19 +97,24 @@ def has_lines(score: Score, part: int) -> bool:
 
 
 def with_line_apart(score: Score, part: int, line: str) -> Score:
-    """The part keeps one line: "top", "bottom", or a voice's number. Its other notes become a new last part."""
+    """The part keeps one line: "top", "bottom", a hand, or a voice's number. The rest become a new last part."""
     notes = score.notes_of([part])
     if line in ("top", "bottom"):
         kept = _outer_line(score, notes, 1 if line == "top" else -1)
+    elif line in ("left", "right"):
+        left = left_hand(score, notes)
+        kept = {id(note) for index, note in enumerate(notes) if (index in left) == (line == "left")}
     elif line.isdecimal() and len({note.voice for note in notes}) > 1:
         kept = {id(note) for note in notes if note.voice == int(line)}
     elif line.isdecimal():  # chords in one voice are counted from the top
         chords = (sorted(chord, key=lambda note: -note.pitch) for _, chord in groupby(notes, lambda note: note.beat))
         kept = {id(note) for chord in chords for note in chord[int(line) - 1 : int(line)]}
     else:
-        raise InputError(f"there is no line '{line}' in part {part}. Choose top, bottom, or a voice's number.")
+        raise InputError(
+            f"there is no line '{line}' in part {part}. Choose top, bottom, left, right, or a voice's number."
+        )
     if not kept:
-        raise InputError(f"part {part} has no voice {line}")
+        raise InputError(f"part {part} has no {f'voice {line}' if line.isdecimal() else f'notes for the {line} hand'}")
     whole = score.parts[part - 1]
     rest = replace(whole, number=len(score.parts) + 1, name=f"{whole.name} (other lines)")
     moved = (replace(n, part=rest.number) if n.part == part and id(n) not in kept else n for n in score.notes)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from collaparte import TOGETHER, UNPITCHED, Note, Score, Setup
+from collaparte import TOGETHER, UNPITCHED, InputError, Note, Score, Setup
 from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE
 
 Records = NDArray[Any]
@@ -63,6 +63,8 @@ class Chords:
             for note in setup.solo_notes
         ]
         moments = _moments(score, notes if unpitched else score.notes_of(setup.solo))
+        if not moments:
+            raise InputError("this follower needs a part with pitched notes")
         end = max(note.end for moment in moments for note in moment.notes)
         self.beats = [moment.beat for moment in moments]
         self.table: Records = np.zeros(len(moments), CHORD)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from collaparte import TICK, MidiEvent, Samples, Setup, Tick, kernel
-from collaparte_plugins.conventions import DRUM_CHANNEL, between, ramp
+from collaparte_plugins.conventions import DRUM_CHANNEL, between, ramp, solo_pitches
 from collaparte_plugins.features.axis import BINS, BINS_PER_SEMITONE, LOWEST_PITCH
 from collaparte_plugins.features.f0 import CLARITY, LEVEL
 from collaparte_plugins.features.notes.network import HELD, PITCHES, SILENT
@@ -36,7 +36,7 @@ class OwnSound:
     """Takes the notes that we are playing out of the features, as far as the microphone has been found to hear them."""
 
     def __init__(self, setup: Setup) -> None:
-        pitches = [note.pitch for note in setup.score.notes_of(setup.solo)]
+        pitches = solo_pitches(setup)
         self._range = min(pitches) - LOWEST_PITCH, max(pitches) - LOWEST_PITCH
         templates = harmonic_templates()[LOWEST_PITCH : LOWEST_PITCH + PITCHES]
         self._partials = np.minimum(_PARTIAL_COVER * templates / templates.max(axis=1, keepdims=True), 1)
@@ -49,6 +49,7 @@ class OwnSound:
 
     def reset(self) -> None:
         self._ages.fill(_LONG_AGO)
+        self._kept.fill(1)
         self._pedalled: set[int] | None = None
         self._heard = _UNSURE  # how clearly our own attacks have been heard
         self._played, self._unanswered = False, 0.0

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from collaparte import InputError, load_score, structure
+from collaparte.engine.practice.landmarks import Landmarks
 from collaparte.formats.labels import read_beats, read_sections
 from collaparte.offline.simulation import Rubato
 from collaparte.score.sections import with_sections
 from collaparte_plugins.analysers.structure.section_paths import section_likelihoods
-from collaparte_plugins.followers.chords import Chords
 from music import RATE, Stage, duet, keystrokes, microphone, steady, write_audio, write_score
 from songs import song
 
@@ -108,8 +108,8 @@ def test_sections_become_marks_to_go_to_and_places_to_restart(tmp_path):
     ]
     stage = Stage(score, keys).then("goto", "B").until(1.2)
     assert stage.estimates[-1].beat == pytest.approx(17.4, abs=0.2)
-    chords = Chords(stage.engine.setup)
-    assert chords.table["landing"][chords.at_or_after(17)] > 4 * chords.table["landing"][chords.at_or_after(20)]
+    marks = Landmarks(stage.engine.setup)
+    assert marks.table["landing"][marks.at_or_after(17)] >= 4 * marks.table["landing"][marks.at_or_after(20)]
 
 
 @pytest.mark.parametrize(

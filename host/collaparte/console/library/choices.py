@@ -17,7 +17,7 @@ VERSION = 2  # version 1 had no chain
 _DEVICE = r"((audio|midi):[^\0]{1,200})?"
 _NAME = r"[^\0/\\]{0,100}"
 _PATTERNS = {
-    "solo": r"(\d{1,3}(:top)?(,\d{1,3}){0,63})?",
+    "solo": r"(\d{1,3}(:(top|left|right))?(,\d{1,3}){0,63})?",
     "input": _DEVICE,
     "output": _DEVICE,
     "sound": _NAME,

@@ -103,7 +103,8 @@ class Entry:
             score, choices = load_score(self.score), self.choices
         except (InputError, PluginError) as error:
             return known | {"problem": error, "parts": [], "movements": [], "choices": vars(Choices())}
-        parts = [part for part in score.parts if score.notes_of([part.number])]
+        sounding = {note.part for note in (*score.notes, *score.unpitched)}
+        parts = [part for part in score.parts if part.number in sounding]
         solo = choices.solo or str(default_solo(score, playing=True))
         return known | {
             "parts": [{"number": p.number, "name": p.name, "chords": has_lines(score, p.number)} for p in parts],

@@ -9,6 +9,7 @@ import numpy as np
 import soundfile
 from filelock import FileLock
 
+from collaparte.config.plan import has_something_to_play, plan_for
 from collaparte.config.rehearsal_profile import load_profile
 from collaparte.config.request import Request
 from collaparte.console.library import offers
@@ -41,9 +42,11 @@ def duet_of(entry: Entry, key: str) -> Path:
     (request, path), take = _made(entry, key, ".flac"), entry.take(key)
     if is_readable(path):
         return path
-    with TemporaryDirectory() as folder:
-        accompany_request(request, alone := Path(folder) / "accompaniment.wav")
-        partner = read_audio(alone, _RATE)
+    partner = np.zeros((1, 2), np.float32)
+    if has_something_to_play(plan_for(request).setup):
+        with TemporaryDirectory() as folder:
+            accompany_request(request, alone := Path(folder) / "accompaniment.wav")
+            partner = read_audio(alone, _RATE)
     soloist = (read_audio if Performance(take).channels else sound_of_midi)(take, _RATE).mean(axis=1, keepdims=True)
     duet = np.zeros((max(len(partner), len(soloist)), 2), np.float32)
     for sound, weight in ((partner, 1.0), (soloist, _SOLOIST_AHEAD)):

@@ -54,7 +54,7 @@ function showPiece(isBundled) {
       return make("label", {}, make("input", { type: "checkbox", value: number, checked: solo.includes(number) }), name + staff);
     }),
   );
-  $("top").checked = choices.solo.includes(":top");
+  $("line").value = choices.solo.match(/:\w+/)?.[0] ?? "";
   offerTopLine();
   $("movements").hidden = movements.length < 2;
   $("movement").replaceChildren(...["All", ...movements].map((name, number) => new Option(name, number)));
@@ -114,7 +114,7 @@ function takeRow(take) {
 }
 
 function shownChoices() {
-  const solo = chosenParts().join(",") + ($("top").checked && !$("top-line").hidden ? ":top" : "");
+  const solo = chosenParts().join(",") + ($("top-line").hidden ? "" : $("line").value);
   const choices = { solo, movement: Number($("movement").value), learn: $("learn").checked };
   for (const id of ["input", "output", "sound", "chain"]) choices[id] = $(id).value;
   return choices;

@@ -8,10 +8,10 @@ from collaparte.api.signals import Attack, Estimate, Tick
 from collaparte.formats.midi.events import DRUM_CHANNEL
 from collaparte.formats.samples import Samples
 
-FEATURE = "attack"  # for a follower that gives none of its own: 128 strengths, all 0 between attacks
+ATTACK_FEATURE = "attack"  # for a follower that hears none: 128 strengths, all 0 between attacks
 _FEATURE_DELAY = 0.07  # seconds from an attack until that feature shows it
 _GATHER = 0.025  # seconds over which keys are one attack
-_TRILL = 0.14  # seconds between its notes, at most
+_TRILL, _TRILLED = 0.14, 4  # seconds between its notes, at most; and notes that make one
 _ALIKE = 0.8  # the cosine from which two attacks are of the same notes
 
 
@@ -23,7 +23,7 @@ class Attacks:
         self.is_familiar = False  # the last was like one of the two before it
         self.is_trilling = False  # and came quickly
         self.sameness = 0  # for how many in a row that has held
-        self.dwelt = 0.0  # seconds before it since one that was not
+        self.dwelt = 0.0  # seconds for which the note or the trill before it lasted
         self.breath = 0.0  # seconds of the longest silence before it
         self.silence = self.dwelling = 0.0  # seconds of the present one, and for which the last notes sounded
         self._novel_at = self._last_at = self._sounded_at = self._longest = 0.0
@@ -32,19 +32,21 @@ class Attacks:
         attack = estimate.attack or (self._of_feature if len(tick.samples) else self._of_keys)(tick, shift)
         if estimate.sounding:
             self._longest, self._sounded_at = max(self._longest, self.silence), tick.time
-        self.silence, self.dwelling = tick.time - self._sounded_at, self._sounded_at - self._novel_at
+        dwelling_since = self._novel_at if self.sameness >= _TRILLED else self._last_at
+        self.silence, self.dwelling = tick.time - self._sounded_at, self._sounded_at - dwelling_since
         if attack and not attack.is_revised:
             pitches = attack.pitches / (np.linalg.norm(attack.pitches) + 1e-9)
             self.breath, self._longest = self._longest, 0.0
             self.is_familiar = any(float(pitches @ other) > _ALIKE for other in self._recent)
-            self.sameness, self.dwelt = (self.sameness + 1) * self.is_familiar, attack.time - self._novel_at
+            self.dwelt = attack.time - dwelling_since
+            self.sameness = (self.sameness + 1) * self.is_familiar
             self.is_trilling, self._last_at = self.is_familiar and attack.time - self._last_at < _TRILL, attack.time
             self._novel_at = self._novel_at if self.is_familiar else attack.time
             self._recent.append(pitches)
         return attack
 
     def _of_feature(self, tick: Tick, shift: int) -> Attack | None:
-        strengths = tick.features.get(FEATURE)
+        strengths = tick.features.get(ATTACK_FEATURE)
         if strengths is None or not strengths.any():
             return None
         return Attack(tick.time - _FEATURE_DELAY, np.array(strengths, np.float32), shift)

@@ -101,14 +101,16 @@ class Beliefs:
             odds_by_row.append(odds := self._by_kind[chords.kinds])
             share = 1.0 if shift in (attack.shift, self.shifts[0]) else _OTHER_SHIFT
             step = Step(attack.time, pace, share, entries.left)
-            away += advance(old[AWAY], new[AWAY], self._table, odds, step, playing.free_share_away, playing)
+            away += advance(old[AWAY], new[AWAY], self._table, odds, step, True, playing)
             away += arrive(new[AWAY], landings, odds, step)
-            on_course += advance(old[ON_COURSE], new[ON_COURSE], self._table, odds, step, playing.free_share, playing)
+            on_course += advance(old[ON_COURSE], new[ON_COURSE], self._table, odds, step, False, playing)
             resuming = [(onset, self.astray * weight) for onset, weight in entries.resuming.items()]
             for onset, weight in (*resuming, *(entries.trusted.items() if shift == attack.shift else ())):
                 span = slice(onset, onset + 1)
                 on_course += arrive(new[ON_COURSE, span], np.array([weight]), odds[span], step)
-        astray = (self.astray * faintness + inside * entries.straying) * entries.familiar * playing.astray
+        # Another tune in the same key, or a cadenza, fits the piece as often as its own notes do by chance.
+        by_chance = max(entries.familiar, (1 + float(odds_by_row[0].mean())) / 2)
+        astray = (self.astray * faintness + inside * entries.straying) * by_chance * playing.astray
         total = on_course + away * playing.fading + astray
         self._old, self._new = self._new, self._old
         self.on_course, self.away, self.astray = on_course / total, away * playing.fading / total, astray / total

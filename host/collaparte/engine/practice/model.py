@@ -15,7 +15,8 @@ from collaparte.engine.practice.search import Playing
 from collaparte.engine.practice.speed import Speed
 from collaparte.engine.practice.stand_in import StandIn
 
-_PLAYED_SHIFTS, _SUNG_SHIFTS = (0, -1, -2, 1, -12, 12), (*range(6), *range(-6, 0))
+# Semitones from the score at which they may be, until the follower knows.
+_KEYED, _PLAYED, _SUNG = (0, -12, 12, -24, 24), (0, -1, -2, 1, -12, 12), (*range(6), *range(-6, 0))
 _NEAR = 2  # onsets within which two places are one
 
 
@@ -30,6 +31,7 @@ class Caution(NamedTuple):
     straying: float = 0.0005  # out of the piece; and the same until there is agreement
     straying_at_first: float = 0.05
     rejoining: float = 0.01
+    after_a_mistake: float = 0.1  # the least doubt after a wrong note, from someone who is practising
     familiar: float = 3.0  # how much likelier a sound that is not the piece is to repeat itself
     breath: float = 0.15  # seconds of silence
     sure: float = 0.25  # the follower's confidence at which its own leap is believed
@@ -59,7 +61,7 @@ class Practice:
         self._habits.reset()
         self._tell_the_habits()
         self._key = self._shift = self._agreed = 0
-        self._at = NOWHERE  # the onset at which the rest of the engine has them
+        self._at = self._theirs = NOWHERE  # the onsets at which the rest of the engine has them, and the follower
         self._wait_at(0)
 
     def seek(self, beat: float) -> None:
@@ -81,9 +83,9 @@ class Practice:
         if not isinstance(estimate, Estimate):
             raise TypeError(f"follow() must return an Estimate, not {estimate!r}")
         self._is_unsure = estimate.confidence < self.caution.unsure or not self._lands
-        self._theirs = NOWHERE if estimate.beat is None else self._marks.at_or_before(estimate.beat)
         self._watch_the_follower(estimate)
         if attack := self._attacks.hear(tick, estimate, self._shift):
+            estimate.attack = None
             self._hear(attack, estimate)
         if self._stand_in:
             estimate = self._stand_in.instead_of(estimate, max(self._beliefs.on_course, self._free_time.is_free))
@@ -116,9 +118,12 @@ class Practice:
         self._speed.begin_anew()
 
     def _watch_the_follower(self, estimate: Estimate) -> None:
-        theirs, self._onset = self._theirs, estimate.onset or self._onset
+        theirs = NOWHERE if estimate.beat is None else self._marks.at_or_before(estimate.beat)
+        has_moved, self._theirs, self._onset = theirs != self._theirs, theirs, estimate.onset or self._onset
         if self._stand_in and self._leapt_at is None:
-            if theirs != NOWHERE and 0 <= theirs - self._stand_in.at <= _NEAR and not self._free_time.is_free:
+            ahead = theirs - self._stand_in.at
+            has_arrived = 0 <= ahead <= _NEAR if self._lands else has_moved and 0 <= ahead <= 1
+            if has_arrived and not self._free_time.is_free:
                 self._stand_in, estimate.jumped = None, False
         elif theirs == NOWHERE or estimate.tentative or not self._has_begun:
             if self._has_begun:  # a false start
@@ -136,7 +141,11 @@ class Practice:
         is_overdue = estimate.time - self._leapt_at > self.caution.unsure_for
         if is_expected or is_overdue or estimate.confidence >= self.caution.sure:
             onset = self._onset
-            began = onset.time if onset and abs(onset.beat - beats[theirs]) < 1e-3 and onset.time > self._leapt_at - 1 else estimate.time
+            began = (
+                onset.time
+                if onset and abs(onset.beat - beats[theirs]) < 1e-3 and onset.time > self._leapt_at - 1
+                else estimate.time
+            )
             self._beliefs.move_to(theirs, began)
             self._begin_anew(None)
             estimate.jumped, estimate.onset = True, Onset(began, beats[theirs])
@@ -151,13 +160,16 @@ class Practice:
         if self._has_begun and self._has_agreed:
             beliefs.settle(beliefs.best.shift if self._free_time.is_free else attack.shift)
         else:
-            beliefs.search(tuple(self._key + step for step in (_SUNG_SHIFTS if attack.is_sung else _PLAYED_SHIFTS)))
+            steps = _SUNG if attack.is_sung else _PLAYED if self._setup.channels else _KEYED
+            beliefs.search(tuple(self._key + step for step in steps))
         here = max(beliefs.best.onset if beliefs.on_course > 0.01 or self._at == NOWHERE else self._at, 0)
         pace = self._setup.score.tempo_at(self._marks.beats[here]) / max(estimate.tempo, 1.0)
         playing = self.playing if not attack.is_sung else self.singing if len(self._setup.solo) == 1 else self.choir
         if not self._speed.is_known:
             playing = playing._replace(free_share=playing.free_share_away)
-        if self._attacks.is_trilling:
+        if self._free_time.is_free:
+            playing = self._free_time.strict(playing)
+        elif self._attacks.is_trilling:
             playing = playing._replace(extra=playing.ornament)
         beliefs.hear(attack, pace, self._entries(attack, estimate, here, pace), playing)
         self._decide(attack)
@@ -180,7 +192,7 @@ class Practice:
         if free.span and self._has_agreed:
             straying, trusted = free.freedom.straying * float(attack.pitches @ attack.pitches), {}
         if free.is_free:
-            resuming = free.ways_on(attacks.dwelt, has_breathed=has_breathed)
+            resuming = free.ways_on(attacks.dwelt * (not attacks.is_trilling), has_breathed=has_breathed)
         return Entries(
             jumps=self._habits.jumps_from(here, signs) * may_jump,
             left=here,
@@ -188,7 +200,10 @@ class Practice:
             resuming=resuming,
             trusted=trusted,
             straying=straying,
-            familiar=max(caution.familiar ** min(attacks.sameness * (not attacks.is_trilling), 2), free.freedom.tuneful * free.is_free),
+            familiar=max(
+                caution.familiar ** min(attacks.sameness * (free.is_free or not attacks.is_trilling), 2),
+                free.freedom.tuneful * free.is_free,
+            ),
         )
 
     def _decide(self, attack: Attack) -> None:
@@ -212,7 +227,8 @@ class Practice:
             here = self._stand_in.at if self._stand_in else max(self._theirs, best.onset * (beliefs.on_course > 0.5))
             is_wrong = not is_explained and float(attack.pitches @ attack.pitches) > 0.8
             if self._has_agreed and self._follower.may_jump:
-                self._restraint.hear(1 - beliefs.on_course, here, is_wrong=is_wrong)
+                doubt = max(1 - beliefs.on_course, caution.after_a_mistake * is_wrong * bool(self._habits.returns))
+                self._restraint.hear(doubt, here, is_wrong=is_wrong)
             if self._has_begun and not attack.is_revised:
                 self._free_time.reach(best.onset if beliefs.on_course > 0.5 and not self._stand_in else here)
 
@@ -259,6 +275,7 @@ class Practice:
 
     def _go_on(self, place: Place, *, is_revised: bool) -> None:
         table, beats, apart = self._marks.table, self._marks.beats, abs(place.onset - self._theirs)
+        self._shift = place.shift
         if is_revised or not self._has_begun:
             return
         if self._stand_in and self._leapt_at is None:

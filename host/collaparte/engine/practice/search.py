@@ -54,6 +54,7 @@ class Playing(NamedTuple):
     surest: float = 0.9  # the match beyond which there is no more to gain
     astray: float = 0.3  # the weight of any attack while they are not playing the piece
     detour: float = 0.15
+    again: float = 0.7
     fading: float = 0.85  # of a jump's weight at each attack: where two places sound alike, going on wins
 
 
@@ -88,13 +89,13 @@ def advance(
     table: NDArray[Any],
     odds: NDArray[np.float64],
     step: Step,
-    free_share: float,
+    is_away: bool,
     playing: Playing,
 ) -> float:
     """Fill `new` with the paths that go on from `old`, and return their weight. `odds` are by onset."""
     for i in range(len(new)):
         new[i]["weight"] = new[i]["lead"] = 0.0
-    total = 0.0
+    total, free_share = 0.0, playing.free_share_away if is_away else playing.free_share
     for i in range(len(old)):
         path = old[i]
         if path["weight"] < _NEGLIGIBLE:
@@ -112,6 +113,11 @@ def advance(
             if j == i + 1 and onset["detour"] != NOWHERE:
                 weight = passed * playing.detour * timely * odds[onset["detour"]]
                 total += _merge(new[onset["detour"]], path, weight, step.time)
+            if (
+                j == i + 1 and is_away and path["left"] == i and path["landed"] < i
+            ):  # round again, before it is believed
+                weight = passed * playing.again * max(timely, playing.astray) * odds[path["landed"]]
+                total += _merge(new[path["landed"]], path, weight, step.time)
             passed *= min(playing.missed * table[j]["missed"], 0.6)
     return total
 

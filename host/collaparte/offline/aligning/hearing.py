@@ -1,12 +1,13 @@
 """A first, causal hearing of a take, kept for a second one that may look ahead."""
 
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from collaparte.api.plugin import Setup
-from collaparte.api.signals import Estimate, Tick
+from collaparte.api.signals import TICK, Estimate, Tick
 from collaparte.config.chain import Chain, with_features
 from collaparte.engine.core import Engine
 from collaparte.errors import InputError
@@ -14,7 +15,8 @@ from collaparte.offline.performance import Performance
 
 Floats = NDArray[np.float64]
 _SURE, _SURE_TICKS = 0.3, 50  # the confidence, and for how long, that makes a run a pass
-_SLIP = 4.0  # beats: a shorter jump is the follower correcting itself
+_SLIP = 4.0  # beats: a shorter jump ahead is the follower catching up
+_JUST_BEFORE = 0.03  # seconds
 _SETTLING_TICKS = 20
 _KEPT = ("notes", "f0", "syllable")
 
@@ -62,14 +64,8 @@ class Pass:
 
 def passes_of(estimates: list[Estimate], beats: list[float]) -> list[Pass]:
     """Those in which the follower was sure for a while, in order."""
-    runs: list[list[Estimate]] = [[]]
-    for estimate in estimates:
-        last = runs[-1][-1].beat if runs[-1] else None
-        if estimate.beat is None or (estimate.jumped and last is not None and abs(estimate.beat - last) > _SLIP):
-            runs += [[]] * bool(runs[-1])
-        runs[-1] += [estimate] * (estimate.beat is not None)
     found = []
-    for run in runs:
+    for run in _runs(estimates):
         if sum(estimate.confidence > _SURE and not estimate.tentative for estimate in run) >= _SURE_TICKS:
             times, places, tunings, sure = np.array([(e.time, e.beat, e.tuning, e.confidence) for e in run]).T
             reached = np.maximum.accumulate(np.minimum.accumulate(places[::-1])[::-1])
@@ -80,3 +76,25 @@ def passes_of(estimates: list[Estimate], beats: list[float]) -> list[Pass]:
             if stop > first:
                 found.append(Pass(int(first), times[at], float(times[-1]), tunings[settled] / 100, sure[settled]))
     return found
+
+
+def _runs(estimates: list[Estimate]) -> list[list[Estimate]]:
+    """A jump is believed some notes after it is made, so those are taken from the run before, and given to its own."""
+    runs: list[list[Estimate]] = [[]]
+    for estimate in estimates:
+        jump, run = estimate.jump, runs[-1]
+        if estimate.beat is None:
+            runs += [[]] * bool(run)
+            continue
+        if jump and not 0 < jump.beat - jump.left <= _SLIP:
+            cut = bisect_left(run, jump.time - _JUST_BEFORE, key=lambda earlier: earlier.time)
+            began = estimate.onset.time if estimate.onset else estimate.time
+            ticks = np.arange(jump.time, estimate.time - TICK / 2, TICK)
+            ends = estimate.onset.beat if estimate.onset else estimate.beat
+            beats = np.interp(ticks, [jump.time, max(began, jump.time + TICK)], [jump.beat, ends])
+            runs[-1] = [replace(earlier, beat=min(earlier.beat or 0.0, jump.left)) for earlier in run[:cut]]
+            runs.append(
+                [replace(estimate, time=t, beat=b) for t, b in zip(ticks.tolist(), beats.tolist(), strict=True)]
+            )
+        runs[-1].append(estimate)
+    return runs

@@ -60,7 +60,9 @@ def hear_notes(
         is_quiet = np.median(ear.levels[ticks]) < _QUIET and np.isnan(ear.pitches[ticks]).mean() > 0.8
         is_faint = max(sounding, struck) < (_GONE if not onset.is_alone else _THERE)
         verdict: Verdict = "right" if max(sounding, struck) > _THERE or cents is not None else "unsure"
-        if not note.duration or note.ornamented:
+        if "spoken" in note.playing.signs:
+            verdict, cents = "unsure", None
+        elif not note.duration or note.ornamented:
             verdict = "unsure"
         elif (is_squeezed and onset.is_alone and struck < _THERE) or (
             is_faint and cents is None and (is_quiet or not onset.is_alone)

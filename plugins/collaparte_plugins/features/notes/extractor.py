@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from collaparte import FeatureExtractor, Samples, Setup, Tick
+from collaparte_plugins.conventions import solo_pitches
 from collaparte_plugins.features.axis import CENTS_PER_BIN, LOWEST_PITCH
 from collaparte_plugins.features.notes.inputs import Scene
 from collaparte_plugins.features.notes.layers import LANES, ROW
@@ -30,7 +31,7 @@ class Notes(FeatureExtractor):
 
     def __init__(self, setup: Setup, options: None) -> None:
         super().__init__(setup, options)
-        pitches = [note.pitch - LOWEST_PITCH for note in setup.score.notes_of(setup.solo)]
+        pitches = [pitch - LOWEST_PITCH for pitch in solo_pitches(setup)]
         usual_low, usual_high = np.percentile(pitches, _USUAL).astype(int).tolist()
         self._lowest = min(min(pitches) - 1, usual_low - _MARGIN)
         highest = max(max(pitches) + 1, usual_high + _MARGIN)

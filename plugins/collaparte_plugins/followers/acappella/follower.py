@@ -143,7 +143,7 @@ class Acappella(Follower):
         self._tuning = self._notes.tuning = self._notes.tuning + shift - round(self._notes.tuning)
         self._plant([chord], [1.0], [self._tuning], (self._pace, JUMP_VARIANCE))
         self._beam.alive["age"][0] = max(self._ticks - round((onset.time + self.judgement.foresight) / TICK), 1)
-        self._group.ears["agreement"] = np.maximum(self._group.ears["agreement"], self.judgement.trusted[1])
+        self._group.ears["agreement"] = np.maximum(self._group.ears["agreement"], self.judgement.doubt)
         self._reporter.land(chord, onset.time)
 
     def expect(self, returns: Sequence[tuple[float, float]]) -> None:

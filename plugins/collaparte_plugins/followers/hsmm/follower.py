@@ -140,7 +140,7 @@ class Hsmm(Follower):
         chord, self._beam.size[0] = self._chords.at_or_before(onset.beat), 0
         plant(self._beam, chord, max(self._ticks - round(onset.time / TICK), 1), shift, 1.0, self._pace, JUMP_VARIANCE)
         self._reporter.land(chord, onset.time)
-        self._shift, self._fit = shift, max(self._fit, self.judgement.good_fit)
+        self._shift, self._fit = shift, max(self._fit, self.judgement.trusted_fit[0])
 
     def expect(self, returns: Sequence[tuple[float, float]]) -> None:
         self._chords.expect(returns)

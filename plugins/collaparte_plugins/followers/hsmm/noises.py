@@ -1,18 +1,17 @@
 """Evidence for notes without a pitch: any sudden rise of the spectrum."""
 
-import math
-
 import numpy as np
 
 from collaparte import Samples
 from collaparte_plugins.features.axis import ANY_PITCH, BINS
 from collaparte_plugins.followers.hsmm.evidence import Evidence
 
-_TICKS, _AGES = 14, (1, 3, 5, 9)  # that are kept; and the typical age of each stage of an attack
+_TICKS, _AGES = 30, (1, 3, 5, 9)  # that are kept; and the typical age of each stage of an attack
 _RISEN_WITHIN = 3  # ticks
 _NEUTRAL, _FULL = 0.15, 0.45  # shares of the spectrum that are new
 _WEIGHTS = np.array([0.6, 0.6, 0.2, 0.1], np.float32)  # nats for each tick of each stage, at most
 _FIT = 0.5  # the cosine that any sound earns
+_LOUDER_THAN_ANY = 1e6  # so that the room's noise is no attack when it is first heard
 _AUDIBLE = 0.1  # of the recent peak
 
 
@@ -21,7 +20,7 @@ class Noises:
         self._spectra, self._rises = np.zeros((_RISEN_WITHIN + 3, BINS), np.float32), np.zeros(_TICKS, np.float32)
 
     def reset(self) -> None:
-        self._spectra.fill(0)
+        self._spectra.fill(_LOUDER_THAN_ANY)
         self._rises.fill(0)
 
     def weigh(self, spectrum: Samples, evidence: Evidence) -> float:
@@ -37,5 +36,6 @@ class Noises:
         )
         evidence.attack[:, ANY_PITCH:] = (_WEIGHTS * ((rises - _NEUTRAL) / (_FULL - _NEUTRAL)).clip(-1, 1) * 2)[:, None]
         evidence.begun[ANY_PITCH:] = rises[2].clip(0, 1)
-        evidence.sounding[ANY_PITCH:] = evidence.template[ANY_PITCH:] = _FIT * math.sqrt(audible)
-        return audible * float(self._rises.max() > _NEUTRAL)
+        activity = audible * float(self._rises.max() > _FULL)
+        evidence.sounding[ANY_PITCH:] = evidence.template[ANY_PITCH:] = _FIT * activity
+        return activity

@@ -69,7 +69,7 @@ class MidiFollower(Follower):
         readings["began"], readings["chord"], readings["octave"] = onset.time, self._chord, self._octave
         readings["struck"] = 0, -1  # more of the chord may be to come
         self._reporter.land(self._chord, onset.time)
-        self._belief, self._variance, self._fit = 1.0, 0.0, max(self._fit, _TRUSTED_FIT[1])
+        self._belief, self._variance, self._fit = 1.0, 0.0, max(self._fit, _TRUSTED_FIT[0])
 
     def cue(self) -> None:
         self._entrance.cue()

@@ -49,7 +49,7 @@ class TempoHmmOptions:
 
 
 class TempoHmm(Follower):
-    """A hidden Markov model of position and tempo with a delayed decision, after Maezawa. It does not find jumps."""
+    """A hidden Markov model of position and tempo with a delayed decision, after Maezawa."""
 
     name = "tempo-hmm"
     side_effect_free = True
