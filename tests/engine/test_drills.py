@@ -6,20 +6,15 @@ import numpy as np
 import pytest
 
 import collaparte
-from amateurs import sing
 from collaparte import Estimate, Follower, MidiEvent, Onset, Pedal, load_chain
 from collaparte.config.chain import Stage
 from collaparte.formats.midi.files import write_performance
 from collaparte.score.model import Control
-from drills import BASS, Take, study
+from drills import BASS, Take, study, voice
 from music import RATE, engine_for, hear, keystrokes, make_score, microphone, silence, steady, struck, write_audio
 
 both = pytest.mark.parametrize("play", [microphone, keystrokes])
 SCORE = study()
-
-
-def voice(score, timing):
-    return sing(score, 1, timing)[:, None]
 
 
 @pytest.mark.parametrize("play", [microphone, keystrokes, voice])

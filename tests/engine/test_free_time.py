@@ -8,7 +8,7 @@ import pytest
 import collaparte
 from collaparte import UNPITCHED, Fermata, Mark, Note
 from collaparte.score.musicxml.words import frees_the_time
-from drills import BASS, Take, study
+from drills import BASS, Take, study, voice
 from music import RATE, hear, keystrokes, microphone, with_notes
 from xml_scores import document, note
 
@@ -74,7 +74,7 @@ def test_claps_are_followed_by_their_rhythm(program, span):
     score = replace(score, unpitched=tuple(Note(1, note.beat, 1, UNPITCHED) for note in clapped))
     take = Take(whole, (0, 9), (9, 16, 0, 1.3), (16, 32))
     times = [time for time, _ in take.due]
-    sound = microphone(take.played, take.timing)
+    sound = take.as_heard(voice if program else microphone)
     sound[round(times[span[0]] * RATE) - 80 : round([*times, 99][span[1]] * RATE)] *= 0.001
     clap = np.random.default_rng(0).normal(0, 0.3, RATE // 4) * np.exp(-np.arange(RATE // 4) / 400)
     for time in times[slice(*span)]:

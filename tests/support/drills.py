@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from amateurs import sing
 from collaparte import Note
 from music import make_score, steady, struck, tune, with_notes
 
@@ -14,6 +15,10 @@ def study(beats=32, seed=0, program=0, **more):
     """A tune in quarter notes at 100 a minute, over a numbered bass."""
     melody = tune(seed, beats, low=72, lengths=(1.0,))
     return make_score(melody, [(beat, 1, BASS + beat) for beat in range(beats)], tempo=100, programs=(program,), **more)
+
+
+def voice(score, timing):
+    return sing(score, 1, timing)[:, None]
 
 
 class Take:

@@ -84,7 +84,8 @@ class Habits:
     def next_turn(self, here: int) -> int:
         """The first onset after `here` in whose place they may well go back again."""
         turns = [earlier.left + 1 for earlier in self._returns if earlier.left >= here]
-        return min([*turns, len(self._seconds) - 1]) if self._returns else NOWHERE  # nor is the end to be presumed
+        last = len(self._seconds) - 1  # nor is the end to be presumed
+        return min([*turns, last]) if self._returns and here < last else NOWHERE
 
     def near(self, here: int) -> NDArray[np.float64]:
         """The share of each onset as a place to begin again, after a stop that was no jump."""

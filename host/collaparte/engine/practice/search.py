@@ -54,6 +54,7 @@ class Playing(NamedTuple):
     surest: float = 0.9  # the match beyond which there is no more to gain
     astray: float = 0.3  # the weight of any attack while they are not playing the piece
     detour: float = 0.15
+    restless: float = 1.0  # the factor for all jumps: where notes say little, they must count for more
     again: float = 0.7
     fading: float = 0.85  # of a jump's weight at each attack: where two places sound alike, going on wins
 
@@ -117,7 +118,9 @@ def advance(
                 j == i + 1 and is_away and path["left"] == i and path["landed"] < i
             ):  # round again, before it is believed
                 weight = passed * playing.again * max(timely, playing.astray) * odds[path["landed"]]
-                total += _merge(new[path["landed"]], path, weight, step.time)
+                again = new[path["landed"]]
+                total += _merge(again, path, weight, step.time)
+                again["landed_at"] = step.time if again["lead"] == weight else again["landed_at"]
             passed *= min(playing.missed * table[j]["missed"], 0.6)
     return total
 

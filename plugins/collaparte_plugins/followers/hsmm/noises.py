@@ -9,8 +9,8 @@ from collaparte_plugins.followers.hsmm.evidence import Evidence
 _TICKS, _AGES = 30, (1, 3, 5, 9)  # that are kept; and the typical age of each stage of an attack
 _RISEN_WITHIN = 3  # ticks
 _NEUTRAL, _FULL = 0.15, 0.45  # shares of the spectrum that are new
-_WEIGHTS = np.array([0.6, 0.6, 0.2, 0.1], np.float32)  # nats for each tick of each stage, at most
-_FIT = 0.5  # the cosine that any sound earns
+_WEIGHTS = np.array([1.6, 1.6, 0.5, 0.2], np.float32)  # nats for each tick of each stage, at most
+_FIT = 0.7  # the cosine that any sound earns
 _LOUDER_THAN_ANY = 1e6  # so that the room's noise is no attack when it is first heard
 _AUDIBLE = 0.1  # of the recent peak
 
@@ -34,7 +34,7 @@ class Noises:
         rises = np.array(
             [self._rises[age - 1 : age + 1].max() - self._rises[age + 2 : age + 4].max() / 2 for age in _AGES]
         )
-        evidence.attack[:, ANY_PITCH:] = (_WEIGHTS * ((rises - _NEUTRAL) / (_FULL - _NEUTRAL)).clip(-1, 1) * 2)[:, None]
+        evidence.attack[:, ANY_PITCH:] = (_WEIGHTS * ((rises - _NEUTRAL) / (_FULL - _NEUTRAL)).clip(-0.6, 1))[:, None]
         evidence.begun[ANY_PITCH:] = rises[2].clip(0, 1)
         activity = audible * float(self._rises.max() > _FULL)
         evidence.sounding[ANY_PITCH:] = evidence.template[ANY_PITCH:] = _FIT * activity

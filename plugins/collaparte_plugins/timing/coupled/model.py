@@ -83,7 +83,7 @@ class Coupled(TimingModel):
         self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
         self._estimate = Estimate(0.0, None, 0.0, 0.0)
         self._error = _OPENING_ERROR  # the typical miss of the prediction, in seconds
-        self._sounded_at, self._always_waits = 0.0, False
+        self._sounded_at, self._led_until, self._always_waits = 0.0, -math.inf, False
         self.seek(0.0)
         if self.options.introduction:
             self.start()
@@ -132,10 +132,12 @@ class Coupled(TimingModel):
 
     def hear(self, estimate: Estimate) -> None:
         before, self._estimate = self._estimate, estimate
+        if estimate.free and estimate.limit < math.inf:
+            self._left_holds = max(self._left_holds, self._timeline.place_of(estimate.limit) + _JUST_PAST)
         if estimate.sounding:
             self._sounded_at = estimate.time
         if estimate.beat is not None:
-            self._hear_position(estimate, estimate.beat)
+            self._hear_position(estimate, estimate.beat, before.limit)
         elif before.beat is not None and self._passed is not None:  # a false start
             self.seek(self._opening)
         if estimate.loudness is not None:
@@ -159,6 +161,12 @@ class Coupled(TimingModel):
         playhead.loudness, playhead.tuning = self.options.dynamics * self._dynamics.decibels, self._estimate.tuning
         return playhead
 
+    @property
+    def _leads(self) -> bool:
+        """In an introduction, or out of a hold."""
+        last = self._soloist.onset
+        return last is None or self._left_holds > self._timeline.places[last]
+
     def _have_let_go(self, time: float) -> bool:
         """Of the last note, and sooner than it is written."""
         last = self._timeline.last_chord
@@ -176,18 +184,19 @@ class Coupled(TimingModel):
         if listening and coming < len(self._timeline.places):
             late = time - self._soloist.due(coming)
             overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
+            if self._leads and own.place < self._timeline.places[coming]:
+                self._led_until = time
+            overdue = min(overdue, time - self._led_until)
             patience = (2 * gamma) ** self.manner.deference * self._delay
             worth_waiting = patience > _LONGEST_WAIT or late + self.setup.latency < patience - ahead
             ahead -= self.manner.behind * min(self._doubt, _MOST_DOUBT_HELD)
-            awaited = self._timeline.awaited[coming] or worth_waiting or self._always_waits
+            awaited = self._timeline.awaited[coming] or worth_waiting or self._always_waits or self._leads
         place, speed = self._soloist.course(time + self.setup.latency - overdue + ahead)
         self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
         return _Outlook(Motion(place, 0.0 if overdue else speed), overdue, awaited)
 
     def _lean_toward(self, own: Motion, soloist: Motion, gamma: float) -> Motion:
-        last = self._soloist.onset
-        leading = last is None or self._left_holds > self._timeline.places[last]  # in an introduction, or out of a hold
-        share = 0.0 if leading else 1 - (1 - gamma) ** (TICK / _STEP)
+        share = 0.0 if self._leads else 1 - (1 - gamma) ** (TICK / _STEP)
         return couple(own, soloist, 1 / self._keeper.pace, beta=(1 - self.options.pull) ** (TICK / _STEP), gamma=share)
 
     def _stopping_place(self, own: Motion, outlook: _Outlook) -> float:
@@ -224,11 +233,11 @@ class Coupled(TimingModel):
             return math.inf
         if place >= holds[index]:
             is_held = self._estimate.sounding and self._loudness >= self._peak - _DIED_AWAY
-            if not (self._estimate.free or (is_held and self._couplings.listens(place))):
+            if not (is_held and self._couplings.listens(place)):
                 self._left_holds = holds[index] + _JUST_PAST
         return holds[index]
 
-    def _hear_position(self, estimate: Estimate, beat: float) -> None:
+    def _hear_position(self, estimate: Estimate, beat: float, held_before: float) -> None:
         timeline, onset = self._timeline, estimate.onset
         index = bisect_right(timeline.beats, beat + 1e-6) - 1
         passed, self._passed = self._passed, index
@@ -249,7 +258,10 @@ class Coupled(TimingModel):
         # Some followers give no onsets; then passing one has to do.
         is_new = index >= self._coming() if last is not None or passed is None else index != passed
         if is_new or (onset and last in (None, index)):
+            was_held_back = last is not None and index > last + 1 and held_before < timeline.beats[index]
             self._hear_onset(index, onset or Onset(estimate.time, beat))
+            if was_held_back:  # what was left out in doubt is not made up
+                self._land(timeline.beats[index])
 
     def _hear_onset(self, index: int, onset: Onset) -> None:
         timeline, last = self._timeline, self._soloist.onset
