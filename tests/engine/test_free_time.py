@@ -75,7 +75,8 @@ def test_claps_are_followed_by_their_rhythm(program, span):
     take = Take(whole, (0, 9), (9, 16, 0, 1.3), (16, 32))
     times = [time for time, _ in take.due]
     sound = take.as_heard(voice if program else microphone)
-    sound[round(times[span[0]] * RATE) - 80 : round([*times, 99][span[1]] * RATE)] *= 0.001
+    consonant = 0.2 if program else 0.005  # seconds before the beat
+    sound[round((times[span[0]] - consonant) * RATE) : round([*times, 99][span[1]] * RATE)] *= 0.001
     clap = np.random.default_rng(0).normal(0, 0.3, RATE // 4) * np.exp(-np.arange(RATE // 4) / 400)
     for time in times[slice(*span)]:
         sound[round(time * RATE) :, 0][: len(clap)] += clap

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from collaparte import TICK, Estimate, Follower, Onset, Setup, Tick
+from collaparte import TICK, UNPITCHED, Estimate, Follower, Onset, Setup, Tick
 from collaparte_plugins.conventions import is_for_voices
 from collaparte_plugins.features.chroma import Chroma
 from collaparte_plugins.features.f0 import F0
@@ -76,7 +76,8 @@ class Auto(Follower):
         super().__init__(setup, options)
         self._instruments = Hsmm(setup, options)
         self._all: list[Follower] = [self._instruments]
-        if is_for_voices(setup) or could_be_sung(setup):
+        has_pitches = any(note.pitch != UNPITCHED for note in setup.solo_notes)
+        if has_pitches and (is_for_voices(setup) or could_be_sung(setup)):
             self._all.insert(not is_for_voices(setup), _Singers(setup, jumps=options.jumps))
 
     @property

@@ -2,8 +2,12 @@ import numpy as np
 import pytest
 
 from amateurs import quartet, sing, through_a_phone
-from collaparte import InputError
+from collaparte import InputError, Setup
 from collaparte.offline.simulation import Rubato
+from collaparte_plugins.followers.acappella.paths import PATH, limit_slope
+from collaparte_plugins.followers.beam import Moves, new_beam, plant
+from collaparte_plugins.followers.chords import Chords
+from collaparte_plugins.followers.durations import Rhythm
 from music import RATE, figures, hear, onsets, rubato, with_notes
 
 TRIO = (1, 3, 4)
@@ -64,15 +68,17 @@ def test_each_part_of_the_model_can_be_switched_off(off):
     assert result != run(score, voices, timing) or off == "slope_limit"
 
 
-def test_the_slope_limit_keeps_a_plain_hmm_from_racing():
-    score = quartet()
-    timing = rubato(score, pace=0.08, depth=0)
-    gabble = np.column_stack([sing(score, part, timing, care=9, consonant=0.002) for part in TRIO])
-    reached = [
-        hear(score, gabble, {"extends": "acappella", "follower": {"durations": False, "slope_limit": on}}, solo=TRIO)
-        .estimates[200].beat for on in (True, False)
-    ]  # fmt: skip
-    assert reached[0] < reached[1]
+@pytest.mark.parametrize(("limited", "notes"), [(True, range(10, 16)), (False, [100])])
+def test_the_slope_limit_keeps_a_path_from_racing(limited, notes):
+    """One that leaves its note on every tick of a second that it may."""
+    beam = new_beam(Chords(Setup(score=quartet(), solo=TRIO)).table, Rhythm(), Moves())
+    plant(beam, 0, 1, 0, 1.0, 0.0, 0.1)
+    paths, left = np.zeros(len(beam.alive), PATH), 0
+    for _ in range(100):
+        limit_slope(beam, paths, limited)
+        if not beam.alive[0]["pinned"]:
+            paths[0]["haste"], left = paths[0]["haste_after"], left + 1
+    assert left in notes
 
 
 def test_a_restart_after_a_silence():

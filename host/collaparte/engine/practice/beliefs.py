@@ -94,7 +94,7 @@ class Beliefs:
         faintness = 1 + playing.faint * max(1 - strength, 0.0)
         playing = playing._replace(extra=playing.extra * faintness)
         chords, pitches = self._chords[attack.is_sung], attack.pitches / np.float32(strength)
-        landings = inside * playing.restless * entries.jumps + self.astray * entries.rejoining
+        landings = inside * entries.jumps + self.astray * entries.rejoining
         on_course, away, odds_by_row = 0.0, 0.0, []
         for old, new, shift in zip(self._old, self._new, self.shifts, strict=False):
             match(chords, pitches, shift, attack.is_sung, playing, self._by_kind)

@@ -13,6 +13,7 @@ class Freedom(NamedTuple):
     straying: float = 0.4  # of leaving the written notes
     resuming: float = 0.0005  # of going on with the piece in full flight; and after a long note, a trill or a breath
     resuming_settled: float = 0.3
+    resuming_when_over: float = 3.0  # once the accompaniment has gone on
     tuneful: float = 3.0  # how much likelier than most sounds a cadenza's are to fit the piece by chance
     tolerance: float = 0.25  # of the usual, for mistakes in going on
     settled: float = 0.7  # seconds for which those last
@@ -58,9 +59,10 @@ class FreeTime:
         """The weight of each onset with which the piece may go on. One stray note may have been a wrong one."""
         assert self.span
         freedom, stop = self.freedom, self.span.stop
-        is_settled = has_breathed or self.is_over or dwelt > freedom.settled
-        weight = freedom.resuming_settled if is_settled else freedom.resuming
-        if self._is_ours_to_end and not self.is_over:
+        weight = freedom.resuming_settled if has_breathed or dwelt > freedom.settled else freedom.resuming
+        if self.is_over:
+            weight = freedom.resuming_when_over
+        elif self._is_ours_to_end:
             weight *= freedom.tolerance**4
         ways = {stop: weight, stop + 1: freedom.resuming_settled if self._played == 1 else weight / 20}
         return {onset: weight for onset, weight in ways.items() if onset < len(self._marks)}

@@ -63,9 +63,9 @@ class Habits:
 
     def repeat(self, left: int, landed: int) -> bool:
         """Whether this is a return that they have made before. If so, it is counted."""
-        known = [earlier for earlier in self._returns if earlier.landed == landed and abs(earlier.left - left) <= 2]
+        known = [r for r in self._returns if 0 <= landed - r.landed <= 1 and abs(r.left - left) <= 2]
         if known:
-            self.learn(known[-1].left, landed)
+            self.learn(known[-1].left, known[-1].landed)
         return bool(known)
 
     def is_undone(self, here: int, there: int) -> bool:

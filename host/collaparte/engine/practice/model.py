@@ -17,6 +17,7 @@ from collaparte.engine.practice.stand_in import StandIn
 
 # Semitones from the score at which they may be, until the follower knows.
 _KEYED, _PLAYED, _SUNG = (0, -12, 12, -24, 24), (0, -1, -2, 1, -12, 12), (*range(6), *range(-6, 0))
+_CLEAR = 0.8  # the squared strength from which an attack that fits nothing is a wrong note, and not a noise
 _NEAR = 2  # onsets within which two places are one
 
 
@@ -24,6 +25,9 @@ class Caution(NamedTuple):
     """Shares of the belief, or weights for one attack, unless said."""
 
     believed: float = 0.7  # that they have jumped
+    believed_in_free_time: float = 0.97
+    going_on: float = 0.8  # that they are on course, at which their speed is measured and the follower put right
+    possible: float = 0.01  # under which the course says nothing of where they are
     placed: float = 0.45  # of that, which one place must hold
     beyond_doubt: float = 0.9999  # for a start in the middle that no follower goes on to prove, or out of free time
     agreement: int = 3  # attacks at the follower's place that show it to go by pitch, as we do
@@ -44,7 +48,10 @@ class Practice:
 
     caution = Caution()
     playing = Playing()
-    singing = Playing(sharpness=4.0, even=0.45, wrong=0.15, missed=0.1, extra=0.08, rolled=0.14)
+    singing = Playing(
+        sharpness=4.0, even=0.35, wrong=0.15, missed=0.05, extra=0.08, rolled=0.18, rubato=0.2, free_share_away=0.3,
+        fading=0.9,
+    )  # fmt: skip
     choir = singing._replace(sharpness=3.0, extra=0.25, missed=0.2)
 
     def __init__(self, setup: Setup, follower: Follower, timing: TimingModel | None) -> None:
@@ -162,7 +169,9 @@ class Practice:
         else:
             steps = _SUNG if attack.is_sung else _PLAYED if self._setup.channels else _KEYED
             beliefs.search(tuple(self._key + step for step in steps))
-        here = max(beliefs.best.onset if beliefs.on_course > 0.01 or self._at == NOWHERE else self._at, 0)
+        here = max(
+            beliefs.best.onset if beliefs.on_course > self.caution.possible or self._at == NOWHERE else self._at, 0
+        )
         pace = self._setup.score.tempo_at(self._marks.beats[here]) / max(estimate.tempo, 1.0)
         playing = self.playing if not attack.is_sung else self.singing if len(self._setup.solo) == 1 else self.choir
         if not self._speed.is_known:
@@ -213,19 +222,23 @@ class Practice:
         self._mistake = NOWHERE if is_explained else best.onset
         needed = caution.believed if self._has_begun or self._lands else caution.beyond_doubt
         is_placed = rival.weight > caution.placed * beliefs.away or self._restraint.lost > 2
-        if beliefs.away > (0.97 if free.is_free else needed) and is_placed and rival.began == attack.time:
+        if (
+            beliefs.away > (caution.believed_in_free_time if free.is_free else needed)
+            and is_placed
+            and rival.began == attack.time
+        ):
             self._jump_to(rival)
         elif free.is_free and is_new and beliefs.on_course > free.freedom.believed:
             self._send_to(best, None)
         elif free.span and self._has_agreed and (free.is_free or beliefs.astray > 0.5):
             self._play_freely(attack)
-        elif is_new and beliefs.on_course > 0.8:
+        elif is_new and beliefs.on_course > caution.going_on:
             self._go_on(best, is_revised=attack.is_revised)
         elif not is_explained:
             self._speed.lose_count()
         if not free.is_free:
             here = self._stand_in.at if self._stand_in else max(self._theirs, best.onset * (beliefs.on_course > 0.5))
-            is_wrong = not is_explained and float(attack.pitches @ attack.pitches) > 0.8
+            is_wrong = not is_explained and float(attack.pitches @ attack.pitches) > _CLEAR
             if self._has_agreed and self._follower.may_jump:
                 doubt = max(1 - beliefs.on_course, caution.after_a_mistake * is_wrong * bool(self._habits.returns))
                 self._restraint.hear(doubt, here, is_wrong=is_wrong)

@@ -54,7 +54,6 @@ class Playing(NamedTuple):
     surest: float = 0.9  # the match beyond which there is no more to gain
     astray: float = 0.3  # the weight of any attack while they are not playing the piece
     detour: float = 0.15
-    restless: float = 1.0  # the factor for all jumps: where notes say little, they must count for more
     again: float = 0.7
     fading: float = 0.85  # of a jump's weight at each attack: where two places sound alike, going on wins
 

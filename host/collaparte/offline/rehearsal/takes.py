@@ -57,7 +57,7 @@ def rehearse_request(request: Request, takes: Sequence[PathLike], out: Path) -> 
     with Students() as students:
         for performance, chain, setup in runs:
             hearing = hear(performance, chain, setup, request.transpose, math.inf)
-            landmarks = [e.confidence >= _SURE for e in hearing.estimates if e.onset or e.jumped]
+            landmarks = [e.confidence >= _SURE and not e.tentative for e in hearing.estimates if e.onset or e.jumped]
             is_good = sum(landmarks) >= max(_FEWEST_ONSETS, _LEAST_SHARE * len(landmarks))
             reports.append(TakeReport(performance.path, int(sum(landmarks)), bool(is_good)))
             if is_good:

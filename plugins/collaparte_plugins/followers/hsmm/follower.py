@@ -175,15 +175,19 @@ class Hsmm(Follower):
         if (share := self._metronome.without(spectrum)) is not None:
             notes, kept = silenced(notes, share, bins_off), kept * share
         activity = weigh(notes, spectrum, kept, bins_off, self._evidence)
-        if self._noises:
-            activity = max(activity, self._noises.weigh(spectrum * kept, self._evidence))
         pitched = self._evidence.pitched.item() > self.judgement.pitched
+        is_noise_due = self._reporter.chord != WAITING and not self._has_pitches[self._reporter.chord]
+        if self._noises:
+            noise = self._noises.weigh(spectrum * kept, self._evidence)
+            activity = max(activity, noise)
+            if is_noise_due and noise > self.judgement.sounding:
+                pitched, self._fit = True, max(self._fit, self.judgement.good_fit)
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
             self._begin_anew()
         self._move_the_hypotheses_on(activity)
         decision = self._decide(self._beam, self._reporter.chord, *self._verdict)
         self._pace, self._shift = decision.pace, decision.shift
-        if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed):
+        if is_new_attack(notes, self._ticks, self.judgement.attack, self._claimed) and not is_noise_due:
             self._check_against_the_score()
         if pitched and not self._entrance.proved and decision.chord != WAITING:
             self._judge_the_start(decision, spectrum)
