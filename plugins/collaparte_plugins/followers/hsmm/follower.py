@@ -169,7 +169,8 @@ class Hsmm(Follower):
         if (bins_off := round(features["tuning"].item() / CENTS_PER_BIN)) != self._bins_off:
             self._retune(bins_off)
         notes, kept = self._own_sound.without(tick.played, features["notes"], spectrum)
-        if self._metronome.hear(spectrum, is_waiting=self._entrance.tentative):
+        # Written claps would pass for a metronome.
+        if self._metronome.hear(spectrum, is_waiting=self._entrance.tentative and self._has_pitches[self._opening]):
             self._entrance = Entrance(self.proof)
             self._begin_anew()
         if (share := self._metronome.without(spectrum)) is not None:
