@@ -65,6 +65,10 @@ class OwnSound:
         self._range = PITCHES, PITCHES
         return self.without(played, self._no_notes, spectrum)[1]
 
+    def expect_no_notes(self) -> None:
+        """While they clap or speak, hearing no notes does not mean that they have stopped."""
+        self._unanswered = 0.0
+
     def _discount(self, notes: Samples, spectrum: Samples) -> Samples:
         self._heard = _listen_for_ours(notes, spectrum, self._ages, self._range, self._heard)
         leak = between(self._heard, _LEAKING)

@@ -181,6 +181,8 @@ class Hsmm(Follower):
         if self._noises:
             noise = self._noises.weigh(spectrum * kept, self._evidence)
             activity = max(activity, noise)
+            if is_noise_due:
+                self._own_sound.expect_no_notes()
             if is_noise_due and noise > self.judgement.sounding:
                 pitched, self._fit = True, max(self._fit, self.judgement.good_fit)
         if self._entrance.listen(sounding=pitched, started=self._reporter.chord != WAITING):
