@@ -1,32 +1,39 @@
-"""Make a network, and any clips that it needs: python -m training notes|onsets SOUNDFONT..."""
+"""Make a network: python -m training notes|onsets SOUNDFONT..., or python -m training phrasing FOLDER"""
 
 from argparse import ArgumentParser
 from pathlib import Path
 
 import torch
 
-from training import dataset, notes, onsets, split
+from training import dataset, notes, onsets, performances, phrasing, split
 
 _NETWORKS = {
-    "notes": (notes.make, split.NOTES, notes.WEIGHTS, notes.STEPS),
-    "onsets": (onsets.make, split.ONSETS, onsets.WEIGHTS, onsets.EPOCHS),
+    "notes": (notes.make, notes.WEIGHTS, notes.STEPS),
+    "onsets": (onsets.make, onsets.WEIGHTS, onsets.EPOCHS),
+    "phrasing": (phrasing.make, phrasing.WEIGHTS, phrasing.EPOCHS),
 }
+_CLIPS = {"notes": split.NOTES, "onsets": split.ONSETS}
 
 if __name__ == "__main__":
     parser = ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("network", choices=_NETWORKS)
-    parser.add_argument("fonts", metavar="SOUNDFONT", type=Path, nargs="+", help="General MIDI sets, in a fixed order")
+    sources = "General MIDI sets, in a fixed order; or for phrasing, a folder of NAME.mxl and NAME.right.mid"
+    parser.add_argument("sources", metavar="SOURCE", type=Path, nargs="+", help=sources)
     parser.add_argument("--clips", type=Path, default=Path("build/clips"), help="they take 8 GB, and are used again")
     parser.add_argument("--out", type=Path, help="default: in place of the shipped network")
-    parser.add_argument("--rounds", type=int, help="steps for notes, or epochs for onsets")
-    parser.add_argument("--share", type=float, default=1.0, help="of the clips, for a quick trial")
+    parser.add_argument("--rounds", type=int, help="steps for notes, or epochs for the others")
+    parser.add_argument("--share", type=float, default=1.0, help="of the clips or pieces, for a quick trial")
     options = parser.parse_args()
-    for font in options.fonts:
-        if not font.is_file():
-            parser.error(f"{font}: no such file")
     torch.set_num_threads(1)  # sums then keep their order, so the same clips give the same weights
-    make, seeds, shipped, rounds = _NETWORKS[options.network]
-    learning, held_out = (
-        dataset.clips(options.clips, group[:: max(round(1 / options.share), 1)], options.fonts) for group in seeds
-    )
-    make(learning, held_out, options.rounds or rounds, options.out or shipped)
+    (make, shipped, rounds), step = _NETWORKS[options.network], max(round(1 / options.share), 1)
+    if options.network in _CLIPS:
+        for font in options.sources:
+            if not font.is_file():
+                parser.error(f"{font}: no such file")
+        groups = [dataset.clips(options.clips, seeds[::step], options.sources) for seeds in _CLIPS[options.network]]
+    else:
+        pieces = [piece for folder in options.sources for piece in performances.pieces_in(folder)]
+        if len(pieces) < 2:
+            parser.error("phrasing needs two pieces or more, each a NAME.mxl with a NAME.right.mid beside it")
+        groups = [group[::step] for group in split.pieces(pieces)]
+    make(groups[0], groups[1], options.rounds or rounds, options.out or shipped)

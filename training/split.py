@@ -1,5 +1,6 @@
 """Which clips each network learns from, and which it is only judged on. A clip is made from its seed alone."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 
@@ -17,3 +18,8 @@ ONSETS = Split((*_MIXED, *_GUITARS), (*_MIXED_HELD_OUT, *_GUITARS_HELD_OUT))
 
 def is_guitar(seed: int) -> bool:
     return seed in _GUITARS or seed in _GUITARS_HELD_OUT
+
+
+def pieces(paths: list[Path]) -> tuple[list[Path], list[Path]]:
+    """Those to learn a soloist's phrasing from, and every third, which is held out."""
+    return [path for path in paths if path not in paths[1::3]], paths[1::3]

@@ -21,12 +21,11 @@ class Habits:
         beats, pitches = timeline.beats, timeline.pitches
         gaps = [round(b - a, 3) for a, b in itertools.pairwise(beats)] + [0.0]
         numbers: dict[Hashable, int] = {}
-        self._kinds: list[list[int]] = []
+        self.kinds: list[list[int]] = []
         for i, beat in enumerate(beats):
             rhythm = gaps[i], round(score.count_at(beat), 3), gaps[min(i + 1, len(gaps) - 1)]
             melody = rhythm, *pitches[max(i - 1, 0) : i + 3]
-            self._kinds.append([numbers.setdefault(kind, len(numbers)) for kind in (gaps[i], rhythm, melody)])
-        self.figures = [kinds[-1] for kinds in self._kinds]
+            self.kinds.append([numbers.setdefault(kind, len(numbers)) for kind in (gaps[i], rhythm, melody)])
         self._doubts = doubts
         self._size = len(numbers)
         self.reset()
@@ -37,12 +36,12 @@ class Habits:
     def stretch(self, onset: int) -> float:
         """The expected length of the gap after an onset, as a multiple of its length in strict time."""
         mean = 0.0
-        for kind, doubt in zip(self._kinds[onset], self._doubts, strict=True):
+        for kind, doubt in zip(self.kinds[onset], self._doubts, strict=True):
             mean = (self._sums[kind] + doubt * mean) / (self._counts[kind] + doubt)
         return math.exp(mean)
 
     def learn(self, onset: int, stretch: float) -> None:
         if abs(math.log(stretch)) < 2 * _WIDEST:
-            for kind in self._kinds[onset]:
+            for kind in self.kinds[onset]:
                 self._sums[kind] += min(max(math.log(stretch), -_WIDEST), _WIDEST)
                 self._counts[kind] += 1

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from collaparte import TICK, TOGETHER, Estimate, Onset, Playhead, Setup, TimingModel, option
+from collaparte import TICK, TOGETHER, Estimate, Onset, Playhead, Score, Setup, TimingModel, option
 from collaparte_plugins.timing.coupled.coupling import Couplings, Motion, TempoKeeper, couple
+from collaparte_plugins.timing.coupled.course import Course
 from collaparte_plugins.timing.coupled.dynamics import Dynamics
-from collaparte_plugins.timing.coupled.soloist import Soloist, Tendencies
 from collaparte_plugins.timing.coupled.timeline import Timeline
-from collaparte_plugins.timing.coupled.waiting import Foresight, Waiting
 
 _STEP = 0.05  # seconds to which β and γ apply
 _LONGEST_CATCH_UP = 1.5  # written seconds: further behind than this, notes are left out instead of rushed
@@ -24,8 +23,8 @@ _USUAL_PULL = 0.1  # at which the accompaniment leans fully against a creeping t
 _OPENING_ERROR = 0.01  # seconds: the prediction's miss before any is known
 _WORST_ERROR = 0.25  # seconds: the most of a miss that counts
 _ERROR_RATE, _ERROR_CREEP = 0.1, 1e-4  # of the typical miss, for each onset; seconds, which keep it above 0
-_MOST_DOUBT_HELD = 0.08  # seconds
 _WORST_ONSET = 0.03  # seconds: the most doubt about an onset's time
+_WINDS = range(56, 80)  # General MIDI's brass, reeds and pipes
 _GRACE_SLACK = 0.005  # seconds
 _LISTENING = 1 / 3  # the coupling from which the accompaniment leaps to a soloist who is early
 _QUIET_WAITING, _QUIET_PLAYING = 0.5, 1.5  # seconds of an overdue soloist's silence before we fall silent too
@@ -34,9 +33,10 @@ _GIVEN_UP = 10.0  # seconds overdue, after which whatever sounds is not the solo
 
 
 class Manner(NamedTuple):
-    deference: float = 0.5  # the power of 2γ by which the wait for a shared onset grows
-    behind: float = 0.18  # the share of the doubt by which the notes between theirs are held back
+    deference: float = 0.25  # the power of 2γ by which the wait for a shared onset grows
     hearing: float = 0.04  # seconds after which an onset that was due would have been heard
+    breath: float = 0.02  # seconds of silence in which a singer or a wind player may be breathing
+    breath_doubt: float = 0.06  # seconds: the doubt from which we then wait for them
     steady: float = 0.013  # the typical error of prediction up to which a soloist counts as keeping time
 
 
@@ -65,23 +65,21 @@ class Coupled(TimingModel):
     name = "coupled"
     side_effect_free = True
     Options = CoupledOptions
-    tendencies, manner, foresight = Tendencies(), Manner(), Foresight()
+    manner = Manner()
 
     def __init__(self, setup: Setup, options: CoupledOptions) -> None:
         super().__init__(setup, options)
         self._timeline = Timeline(setup)
-        self._soloist = Soloist(setup, self._timeline, self.tendencies)
-        foresight = self.foresight._replace(holding=0.0) if setup.rehearsed else self.foresight  # the phrases are known
-        self._waiting = Waiting(self._soloist.figures, foresight)
+        self._course = Course(setup, self._timeline)
+        self._breathes = bool(setup.channels) and all(_breathes(setup.score, part) for part in setup.solo)
         self._couplings = Couplings(setup.score, self._timeline, options.coupling, options.coupling_by_bar)
 
     def reset(self) -> None:
-        self._soloist.reset()
+        self._course.reset()
         self._couplings.reset()
-        self._waiting.reset()
-        self._doubt = self._delay = 0.0  # seconds, for the coming onset
         self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
         self._estimate = Estimate(0.0, None, 0.0, 0.0)
+        self._ahead = 0.0  # seconds by which we lean on purpose, which is no lateness to make up
         self._error = _OPENING_ERROR  # the typical miss of the prediction, in seconds
         self._sounded_at, self._led_until, self._always_waits = 0.0, -math.inf, False
         self.seek(0.0)
@@ -89,7 +87,7 @@ class Coupled(TimingModel):
             self.start()
 
     def seek(self, beat: float) -> None:
-        self._soloist.forget_place()
+        self._course.forget_place()
         self._opening = beat
         self._own: Motion | None = None
         self._reached = -math.inf  # the playhead never goes back over what it has played
@@ -120,7 +118,7 @@ class Coupled(TimingModel):
             self._hear_onset(coming, Onset(self._estimate.time + self.setup.latency, timeline.beats[coming]))
 
     def set_pace(self, pace: float) -> None:
-        self._soloist.set_pace(pace)
+        self._course.set_pace(pace)
         self._keeper = TempoKeeper(pace)
         self._own = self._own and self._own._replace(speed=1 / pace)
 
@@ -164,7 +162,7 @@ class Coupled(TimingModel):
     @property
     def _leads(self) -> bool:
         """In an introduction, or out of a hold."""
-        last = self._soloist.onset
+        last = self._course.onset
         return last is None or self._left_holds > self._timeline.places[last]
 
     def _have_let_go(self, time: float) -> bool:
@@ -176,23 +174,25 @@ class Coupled(TimingModel):
 
     def _anticipate_the_soloist(self, time: float, own: Motion, gamma: float) -> _Outlook:
         listening, coming = self._always_waits or self._couplings.listens(own.place), self._coming()
-        if self._soloist.onset is None:
+        if self._course.onset is None:
             return _Outlook(own, 0.0, listening)
         steadiness = min(self.manner.steady / self._error, 1.0) ** 4
-        ahead = self._keeper.lean * min(self.options.pull / _USUAL_PULL, 1.0) * steadiness
+        ahead = self._ahead = self._keeper.lean * min(self.options.pull / _USUAL_PULL, 1.0) * steadiness
         overdue, awaited = 0.0, False
         if listening and coming < len(self._timeline.places):
-            late = time - self._soloist.due(coming)
+            plan = self._course.plan
+            late = time - plan.expected
             overdue = max(late - self.manner.hearing, 0.0)  # until they play it, the soloist stands still
             if self._leads and own.place < self._timeline.places[coming]:
                 self._led_until = time
             overdue = min(overdue, time - self._led_until)
-            patience = (2 * gamma) ** self.manner.deference * self._delay
-            worth_waiting = patience > _LONGEST_WAIT or late + self.setup.latency < patience - ahead
-            ahead -= self.manner.behind * min(self._doubt, _MOST_DOUBT_HELD)
+            patience = (2 * gamma) ** self.manner.deference * (plan.latest - plan.expected)
+            worth_waiting = patience > _LONGEST_WAIT or late + self.setup.latency + TICK < patience - ahead
+            is_breathing = self._breathes and time - self._sounded_at > self.manner.breath
+            worth_waiting |= is_breathing and plan.doubt > self.manner.breath_doubt
             awaited = self._timeline.awaited[coming] or worth_waiting or self._always_waits or self._leads
-        place, speed = self._soloist.course(time + self.setup.latency - overdue + ahead)
-        self._keeper.hear(self._soloist.basic_pace, gamma * TICK * (not overdue))
+        place, speed = self._course.at(time + self.setup.latency - overdue + ahead)
+        self._keeper.hear(self._course.basic_pace, gamma * TICK * (not overdue))
         return _Outlook(Motion(place, 0.0 if overdue else speed), overdue, awaited)
 
     def _lean_toward(self, own: Motion, soloist: Motion, gamma: float) -> Motion:
@@ -210,6 +210,7 @@ class Coupled(TimingModel):
         beat_of = self._timeline.beat_of
         place = self._reached = max(min(own.place, limit), self._reached)
         self._own = Motion(min(own.place + own.speed * TICK, limit), own.speed)
+        self._course.lateness.play(time + self.setup.latency + self._ahead, place, own.speed, self._own.place)
         beat, following = beat_of(place), beat_of(max(self._own.place, place))
         jumped, self._jumped = self._jumped, False
         return Playhead(
@@ -222,7 +223,7 @@ class Coupled(TimingModel):
 
     def _coming(self) -> int:
         """The index of the soloists' next onset."""
-        last = self._soloist.onset
+        last = self._course.onset
         return self._timeline.first_from(self._opening) if last is None else last + 1
 
     def _next_hold(self, place: float) -> float:
@@ -254,7 +255,7 @@ class Coupled(TimingModel):
         if not onset and self._withheld and abs(self._withheld.beat - timeline.beats[index]) < 1e-3:
             onset = self._withheld
         self._withheld = None
-        last = self._soloist.onset
+        last = self._course.onset
         # Some followers give no onsets; then passing one has to do.
         is_new = index >= self._coming() if last is not None or passed is None else index != passed
         if is_new or (onset and last in (None, index)):
@@ -264,18 +265,16 @@ class Coupled(TimingModel):
                 self._land(timeline.beats[index])
 
     def _hear_onset(self, index: int, onset: Onset) -> None:
-        timeline, last = self._timeline, self._soloist.onset
+        timeline, last = self._timeline, self._course.onset
         place = timeline.places[index]
         if last is not None and index == last + 1 and not timeline.awaited[index]:
-            miss = onset.time - self._soloist.due(index)
+            miss = onset.time - self._course.plan.expected
             self._error += _ERROR_RATE * (min(abs(miss), _WORST_ERROR) - self._error) + _ERROR_CREEP
-            self._waiting.learn(last, self._gap_after(last), miss)
         if index != last:
             self._dynamics.next_note(onset.time, timeline.velocities[index])
-        seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._soloist.basic_pace
-        self._soloist.hear(index, onset.time, min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2))
-        self._doubt = self._waiting.doubt(index, self._gap_after(index))
-        self._delay = self._waiting.delay(self._doubt, self._gap_after(index), self.setup.latency)
+        seconds_per_beat = (timeline.place_of(onset.beat + 1) - place) * self._course.basic_pace
+        variance = min(onset.variance * seconds_per_beat**2, _WORST_ONSET**2)
+        self._course.hear(index, onset.time, variance, self._estimate.time, self.setup.latency)
         self._left_holds, self._peak = max(self._left_holds, place), -math.inf
         gamma = self._couplings.at(place)
         if self._own is None or (gamma and place - self._own.place > _LONGEST_CATCH_UP and last != index - 1):
@@ -288,7 +287,8 @@ class Coupled(TimingModel):
     def _land(self, beat: float) -> None:
         self._own = Motion(self._timeline.place_of(beat), 1 / self._keeper.pace)
         self._reached, self._jumped = -math.inf, True
+        self._course.lateness.go_to(self._own.place)
 
-    def _gap_after(self, onset: int) -> float:
-        places = self._timeline.places
-        return (places[min(onset + 1, len(places) - 1)] - places[onset]) * self._soloist.basic_pace
+
+def _breathes(score: Score, part: int) -> bool:
+    return score.is_sung(part) or score.parts[part - 1].program in _WINDS

@@ -30,9 +30,7 @@ class Tendencies(NamedTuple):
     history: float = 0.21  # seconds: of an onset one beat ago, as a witness to the present pace
     outlier: float = 2.5  # the surprise, in standard deviations, beyond which a delay says little about the pace
     persisting: float = 1.0  # the share of two like misses in a row that is put down to a new tempo
-    length_doubt: float = 3.0
-    rhythm_doubt: float = 3.0
-    melody_doubt: float = 0.7
+    habit_doubts: tuple[float, float, float] = (3.0, 3.0, 0.7)  # hearings at which each kind of habit counts for half
 
 
 class _Belief(NamedTuple):
@@ -45,11 +43,8 @@ class _Belief(NamedTuple):
 
 
 class Soloist:
-    def __init__(self, setup: Setup, timeline: Timeline, tendencies: Tendencies) -> None:
-        self._timeline, self._tendencies = timeline, tendencies
-        doubts = tendencies.length_doubt, tendencies.rhythm_doubt, tendencies.melody_doubt
-        self._habits = Habits(setup.score, timeline, doubts)
-        self.figures = self._habits.figures
+    def __init__(self, setup: Setup, timeline: Timeline, tendencies: Tendencies, habits: Habits) -> None:
+        self._timeline, self._tendencies, self._habits = timeline, tendencies, habits
         self._opening = setup.pace, 0.15 if setup.tempo else 0.3 if setup.score.tempos else 0.45
         self.reset()
 
@@ -123,18 +118,13 @@ class Soloist:
         last = self._beliefs[-1]
         return self._time_after(last, sum(self._gap(i) for i in range(last.onset, onset)))
 
-    def course(self, time: float) -> tuple[float, float]:
-        """The soloist's expected place at a time, and their speed in written seconds a second."""
-        last, places = self._beliefs[-1], self._timeline.places
-        onset, start, gap = last.onset, float(last.mean[0]), 0.0
-        while onset + 1 < len(places) and onset < last.onset + 32:
-            gap += self._gap(onset)
-            end = self._time_after(last, gap)
-            if time < end:
-                speed = (places[onset + 1] - places[onset]) / (end - start)
-                return places[onset] + (time - start) * speed, speed
-            onset, start = onset + 1, end
-        return places[onset] + (time - start) / self.basic_pace, 1 / self.basic_pace
+    def features(self, onset: int, unit: float) -> tuple[float, ...]:
+        """For the forecast of the gap after an onset: the passing departure, the doubts, the habit and the touch."""
+        last, stretch = self._beliefs[-1], self._habits.stretch(onset)
+        time, swing, pace = last.mean.tolist()
+        doubts = math.sqrt(last.covariance[1, 1]) / pace, math.sqrt(last.covariance[2, 2]) / pace
+        touch = math.asinh(2 * (last.heard_at - time) / unit)
+        return 5 * swing / pace, 5 * doubts[0], 5 * doubts[1], 5 * math.log(stretch), touch
 
     def _gap(self, onset: int) -> float:
         return (self._timeline.places[onset + 1] - self._timeline.places[onset]) * self._habits.stretch(onset)

@@ -52,8 +52,12 @@ class Timeline:
             *score.notes_of(setup.accompaniment),
             *(n for n in score.drums if n.part in setup.accompaniment),
         ]
-        self._own_places = sorted({self.place_of(note.beat) for note in accompaniment})
-        self._duties = sorted({*self._own_places, *(self.place_of(action.beat) for action in score.actions)})
+        self.own_places = sorted({self.place_of(note.beat) for note in accompaniment})
+        self._duties = sorted({*self.own_places, *(self.place_of(action.beat) for action in score.actions)})
+        self.shared = [  # whether we have something to play with each onset
+            bisect_left(self._duties, place - TOGETHER) < bisect_right(self._duties, place + TOGETHER)
+            for place in self.places
+        ]
 
         for wait in score.waits:
             if (index := self.first_from(wait.beat)) < len(self.beats):
@@ -76,7 +80,7 @@ class Timeline:
         """Where it is struck and let go, if the accompaniment ends together with the soloists' last note."""
         last = self.place_of(solo_end)
         ends = [self.place_of(note.end) for note in accompaniment if note.end > self.beats[-1]]
-        struck = max([self.places[-1], *self._own_places[-1:]])
+        struck = max([self.places[-1], *self.own_places[-1:]])
         slack = _TOGETHER_AT_THE_END * (last - self.places[-1])
         together = [end for end in ends if end >= max(last - slack, struck + TOGETHER)]
         return (struck, min(together)) if together and max(together) <= last + slack and last > struck else None
@@ -101,7 +105,7 @@ class Timeline:
         """γ of Maezawa's eq. 11: the side with more notes leads."""
         solo, own = (
             bisect_right(places, place + _DENSITY_REACH) - bisect_left(places, place - _DENSITY_REACH)
-            for places in (self.places, self._own_places)
+            for places in (self.places, self.own_places)
         )
         return (solo + 1e-3) / (solo + own + 2e-3)
 

@@ -1,90 +1,88 @@
-"""How long to wait for a soloist's note, from how well it can be foreseen.
+"""When to play a note that is shared with the soloist, given the forecast of theirs.
 
-Waiting makes us late by our reaction. Going on makes us early by however much they linger. So a note is planned for a
-little after it is due, and played sooner only if the soloist is heard sooner. The best delay depends on the doubt.
+Waiting makes us late by our reaction. Going on makes us early by however much they linger. So a note is planned for the
+time that costs least over all that they may do, and is played sooner only if they are heard sooner.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from collaparte import kernel
+from collaparte_plugins.conventions import between
+from collaparte_plugins.timing.coupled.forecast import BLUR, Forecast
 
-_DOUBTS = 0.005, 0.5  # seconds: the least and the most that count
-_MISSES = np.sinh(np.linspace(-4, 5, 181))  # in units of the doubt
-_DELAYS = np.concatenate([[0], np.geomspace(0.004, 1.2, 48)])  # seconds
+_RANKS = (np.arange(32) + 0.5) / 32
+_OUTCOMES = np.log(_RANKS / (1 - _RANKS))  # of a logistic distribution, in its scales, and all as likely
+_DELAYS = 0.025 * np.sinh(np.linspace(-1.6, 4.6, 50))  # seconds after the likeliest time
 
 
 class Foresight(NamedTuple):
     """In seconds, unless said."""
 
-    reaction: float = 0.02  # what waiting costs beyond the latency
-    tight: float = 0.045  # the asynchrony at which playing stops sounding together
-    loose: float = 0.125  # and that at which it sounds like a mistake
-    mistake: float = 3.5  # the weight of that, against being not quite together
+    tight: float = 0.05  # the asynchrony at which playing stops sounding together
+    loose: float = 0.11  # that at which it sounds like a mistake
+    lost: float = 0.28  # and that at which it is on another note
+    mistake: float = 2.0  # the weight of a mistake, against being not quite together
+    blunder: float = 4.0  # and that of another note
     apart: float = 0.5  # the weight of each second of asynchrony
-    lingering: float = 1.1  # how much further than early a player is apt to be late, as a ratio
-    tails: float = 3.0  # the degrees of freedom of the misses
-    least: float = 0.15  # the doubt after a very short note, until this player is known
-    per_second: float = 0.15  # and its growth with the note's length
-    brief: float = 0.8  # the length beyond which a note is apt to be held
-    holding: float = 2.0  # the power of its length by which the doubt then grows
-    recency: float = 0.32  # the weight of each new miss in the passing doubt
-    passing: float = 0.6  # the weight of that, against the whole performance's
-    figure: float = 2.0  # the hearings after which a figure's own misses count for half
+    heavy: float = 3.0  # and more for each second of lateness, since it drags the soloist back
+    pulling: float = 0.12  # the most lateness or earliness that does
+    prompt: tuple[float, float] = (0.035, 0.055)  # reactions, from one that nobody feels to one that drags in full
+    after: float = 0.007  # by which we aim behind the tune, as a pianist's left hand does
+    after_doubt: float = 0.7  # and at most this share of the forecast's scale: a steady player is met exactly
+    aims: tuple[float, float] = (-0.025, 0.02)  # the earliest and the latest
 
 
-class Waiting:
-    def __init__(self, figures: list[int], foresight: Foresight) -> None:
-        """`figures` has the same number for the onsets that begin the same melodic figure."""
-        self._foresight, self._figures = foresight, figures
-        scaled = np.where(_MISSES > 0, _MISSES / foresight.lingering, _MISSES)
-        self._chances = (1 + scaled**2 / foresight.tails) ** (-(foresight.tails + 1) / 2) * np.gradient(_MISSES)
-        self.reset()
-        self.delay(0.0, 0.0, 0.0)  # loads the kernel
+class Plan(NamedTuple):
+    expected: float  # the best time for a note that cannot wait
+    latest: float  # at which it is played if the soloist has not been heard
+    doubt: float  # the mean distance of their onset from the expected time
 
-    def reset(self) -> None:
-        # Misses are kept as ratios to what the note's length suggests.
-        self._usual, self._recent, self._heard = 1.0, 1.0, 2.0
-        self._by_figure = np.zeros((max(self._figures, default=0) + 1, 2))  # their sum, and their count
 
-    def learn(self, onset: int, gap: float, miss: float) -> None:
-        """The note at `onset` was expected to last for `gap` seconds, and that was wrong by `miss`."""
-        ratio = min(abs(miss) / self._plain_doubt(gap), 4 * self._usual + 1)
-        self._heard = min(self._heard + 1, 30)
-        self._usual += (ratio - self._usual) / self._heard
-        self._recent += self._foresight.recency * (ratio - self._recent)
-        self._by_figure[self._figures[onset]] += ratio, 1
+class _Stakes(NamedTuple):
+    reaction: float
+    aim: float
+    heavy: float
 
-    def doubt(self, onset: int, gap: float) -> float:
-        """The typical miss in foreseeing the end of that note."""
-        foresight, (total, count) = self._foresight, self._by_figure[self._figures[onset]].tolist()
-        ratio = self._usual + foresight.passing * (self._recent - self._usual)
-        return self._plain_doubt(gap) * (total + foresight.figure * ratio) / (count + foresight.figure)
 
-    def delay(self, doubt: float, gap: float, latency: float) -> float:
-        """A long note may end a phrase, which the misses so far do not foretell."""
-        foresight = self._foresight
-        doubt = min(max(doubt * max(gap / foresight.brief, 1.0) ** foresight.holding, _DOUBTS[0]), _DOUBTS[1])
-        weights = foresight.tight, foresight.loose, foresight.mistake, foresight.apart
-        return _cheapest_delay(doubt * _MISSES, self._chances, float(latency + foresight.reaction), weights)
-
-    def _plain_doubt(self, gap: float) -> float:
-        return self._foresight.least + self._foresight.per_second * gap
+def plan(forecast: Forecast, foresight: Foresight, reaction: float, late_so_far: float) -> Plan:
+    """`reaction` is the time from their onset until ours, if we wait to hear it. We aim sooner by our mean lateness so far."""
+    drags, scale = between(reaction, foresight.prompt), 1 / float(forecast.shares @ (1 / forecast.scales))
+    aim = min(foresight.after, foresight.after_doubt * scale) - drags * late_so_far
+    stakes = _Stakes(float(reaction), min(max(aim, foresight.aims[0]), foresight.aims[1]), drags * foresight.heavy)
+    return Plan(*_cheapest(forecast, foresight, stakes))
 
 
 @kernel
-def _cheapest_delay(
-    misses: NDArray[np.float64], chances: NDArray[np.float64], reaction: float, weights: tuple[float, ...]
-) -> float:
-    tight, loose, mistake, apart = weights
-    best, least = 0.0, 1e30
+def _cheapest(forecast: Forecast, foresight: Foresight, stakes: _Stakes) -> tuple[float, float, float]:
+    shares, centres, scales = forecast
+    peak = density = 0.0
+    for i in range(len(shares)):
+        peak += centres[i] * shares[i] / (scales[i] + BLUR)
+        density += shares[i] / (scales[i] + BLUR)
+    peak /= density
+    after_hearing = _cost(stakes.reaction - stakes.aim, foresight) + stakes.heavy * min(
+        stakes.reaction, foresight.pulling
+    )
+    expected, latest, doubt, least_blind, least = peak, peak, 0.0, 1e30, 1e30
     for delay in _DELAYS:
-        cost = 0.0
-        for i in range(len(misses)):
-            off = abs(min(delay - misses[i], reaction))
-            cost += chances[i] * (apart * off - 1 / (1 + (off / tight) ** 4) - mistake / (1 + (off / loose) ** 4))
-        if cost < least:
-            best, least = delay, cost
-    return best
+        blind = cost = distance = 0.0
+        for i in range(len(shares)):
+            for outcome in _OUTCOMES:
+                late = peak + delay - centres[i] - scales[i] * outcome
+                apart, pull = _cost(late - stakes.aim, foresight), min(max(late, -foresight.pulling), foresight.pulling)
+                blind += shares[i] * apart
+                cost += shares[i] * (after_hearing if late > stakes.reaction else apart + stakes.heavy * pull)
+                distance += shares[i] * abs(late)
+        if blind < least_blind:
+            expected, doubt, least_blind = peak + delay, distance / len(_OUTCOMES), blind
+        if cost <= least:
+            latest, least = peak + delay, cost
+    return expected, max(latest, expected), doubt
+
+
+@kernel(inner=True)
+def _cost(late: float, foresight: Foresight) -> float:
+    together = 1 / (1 + (late / foresight.tight) ** 4) + foresight.mistake / (1 + (late / foresight.loose) ** 6)
+    return foresight.apart * abs(late) - together - foresight.blunder / (1 + (late / foresight.lost) ** 6)
