@@ -2,19 +2,22 @@
 
 import subprocess
 import sys
+import zipfile
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from collaparte import HOP, Setup, Tick
+from collaparte import HOP, Setup, Tick, load_score
+from collaparte.formats.midi.files import write_performance
 from collaparte_plugins.analysers.transcription import analyser
 from collaparte_plugins.features.axis import BINS_PER_SEMITONE
 from collaparte_plugins.features.notes import network
 from collaparte_plugins.features.notes.inputs import Scene, input_places
 from collaparte_plugins.features.wavelet import Wavelet
 from collaparte_plugins.renderers.sampler.fonts import installed_fonts
-from music import duet, microphone, steady
+from collaparte_plugins.timing.coupled import forecast
+from music import duet, keystrokes, microphone, rubato, steady
 from rig import ROOT, need, need_module
 
 
@@ -86,7 +89,37 @@ def test_one_command_makes_each_in_the_shipped_shape(torch, tmp_path, name, ship
     assert shapes(tmp_path / "new.npz") == shapes(shipped)
 
 
+def test_the_forecast(torch, tmp_path, monkeypatch):
+    from training.phrasing import Forecaster
+
+    monkeypatch.setattr(forecast, "_TRUST", 1.0)
+    features, units = np.random.default_rng(0).random((3, 40), np.float32), np.array([0.03, 0.1, 0.05])
+    (trained := Forecaster(40).eval()).layers[-1].weight.data *= 30
+    trained.save(tmp_path / "forecast.npz")
+    shares, centres, scales = (
+        p[0].detach().numpy() for p in trained(torch.tensor(features)[None], torch.tensor(units)[None])
+    )
+    answers = forecast.Network(tmp_path / "forecast.npz").answer(forecast.Question(features, np.zeros(3), units))
+    assert centres.std() > 0.005
+    assert np.array(answers) == pytest.approx(np.stack([np.exp(shares), centres, scales], axis=1), abs=1e-3)
+
+
+def test_one_command_makes_the_forecast_in_the_shipped_shape(torch, tmp_path):
+    score = load_score("greensleeves")
+    for name in "ab":
+        with zipfile.ZipFile(tmp_path / f"{name}.mxl", "w") as archive:
+            archive.write(score.source, "score.musicxml")
+        write_performance(tmp_path / f"{name}.right.mid", keystrokes(score, rubato(score)))
+    words = "phrasing", tmp_path, "--out", tmp_path / "new.npz", "--rounds", 1
+    done = subprocess.run(
+        [sys.executable, "-m", "training", *map(str, words)], cwd=ROOT, capture_output=True, text=True
+    )
+    assert "held out: loss" in done.stdout, done.stderr
+    assert shapes(tmp_path / "new.npz") == shapes(forecast.WEIGHTS)
+
+
 def test_nothing_is_judged_on_what_it_learnt_from():
-    from training.split import NOTES, ONSETS
+    from training.split import NOTES, ONSETS, pieces
 
     assert not {*NOTES.held_out, *ONSETS.held_out} & {*NOTES.learning, *ONSETS.learning}
+    assert pieces(list("abcdef")) == (list("acdf"), list("be"))

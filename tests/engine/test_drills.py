@@ -187,3 +187,41 @@ def test_a_piece_with_no_accompaniment_is_followed(tmp_path):
         rig.play(collaparte.Request(score=score, input=tmp_path / "take.mid", devices=devices))
         assert rig.wait(30)
     assert {"1", "2"} <= {event.bar for event in told if isinstance(event, collaparte.events.Position)}
+
+
+@both
+def test_a_start_in_the_middle_of_a_song_whose_verses_are_alike(play):
+    phrases = [note for note in study(24).notes_of([1]) if note.beat % 8 < 6]
+    rows = [(note.beat + 24 * verse, 1, note.pitch) for verse in range(3) for note in phrases]
+    score = make_score(rows, [(beat, 1, BASS + beat % 24) for beat in range(72)], tempo=100)
+    take = Take(score, (8, 24))
+    assert all(take.met(hear(score, take.as_heard(play)).midi)[8:])
+
+
+def test_notes_that_are_not_in_the_score_do_not_send_it_far_away():
+    score = study(96)
+    quoted = [(1, note.pitch) for note in score.notes_of([1])[70:73]]
+    take = Take(score, (0, 12), quoted, (15, 30))
+    assert struck(hear(score, take.as_heard(keystrokes)).midi)[:, 1].max() <= BASS + 30
+
+
+def test_after_they_have_stopped_a_noise_brings_no_chord_back():
+    score = make_score([(note.beat, 1, note.pitch) for note in SCORE.notes_of([1])], [(0, 32, 36)], tempo=100)
+    timing, estimate = engine_for(score, midi=True)._timing, Estimate(0.0, 0.0, 100.0, 1.0, Onset(0.0, 0.0))
+    resting = []
+    for tick in range(600):
+        timing.hear(replace(estimate, time=tick / 100, sounding=tick < 50 or tick > 400))
+        resting.append(timing.advance(tick / 100).resting)
+        estimate.onset = None
+    assert not any(resting[:50])
+    assert all(resting[300:])
+
+
+@pytest.mark.parametrize(("place", "semitones"), [(5, 1), (7, 2), (9, 2), (12, -2), (17, 4)])
+def test_one_wrong_key_is_all_that_a_review_blames(place, semitones, tmp_path):
+    score = collaparte.load_score("greensleeves")
+    notes = score.notes_of([1])[:24]
+    notes[place] = replace(notes[place], pitch=notes[place].pitch + semitones)
+    write_performance(tmp_path / "take.mid", keystrokes(replace(score, notes=tuple(notes)), steady(score)))
+    reviews = collaparte.review(score, tmp_path / "take.mid", solo=[1]).notes[:24]
+    assert [review.verdict for review in reviews] == ["wrong" if i == place else "right" for i in range(24)]

@@ -21,6 +21,7 @@ _FAILING, _GOOD_ENOUGH = 0.35, 0.5  # the merits at which the score's own choice
 _SINGERS_HEAD_START = 0.35  # a voice takes longer to be sure of
 _HEAD_START = 0.15  # seconds that the score's own choice is given to recognise a first note
 _SETTLED, _SETTLED_AFTER = 0.7, 12.0  # the merit, and for how many seconds, after which the other is let go
+_PROVEN_AFTER, _BETTER_THAN_PROVEN = 3.0, 0.8  # from then on the other needs this merit: a cadenza fits a tune too
 _AGAINST_THE_SCORE = Proof(undisturbed=5, wary=10, elsewhere=14, beyond_doubt=10, fit=0.7)
 _SAME_PLACE = 1.0  # beats
 
@@ -141,6 +142,7 @@ class Auto(Follower):
         self._behind = self._behind + TICK if _has_begun(theirs) and not _has_begun(ours) else 0.0
         if self._running[0] is self._all[0]:
             is_beaten = leader < _FAILING and rival > leader + _CLEARLY_BETTER
+            is_beaten &= self._settled < _PROVEN_AFTER or rival > _BETTER_THAN_PROVEN
         else:
             is_beaten = rival > _GOOD_ENOUGH or rival > leader
         patience = _SINGERS_HEAD_START if isinstance(self._running[0], _Singers) else _HEAD_START

@@ -12,6 +12,7 @@ ATTACK_FEATURE = "attack"  # for a follower that hears none: 128 strengths, all 
 _FEATURE_DELAY = 0.07  # seconds from an attack until that feature shows it
 _GATHER = 0.025  # seconds over which keys are one attack
 _TRILL, _TRILLED = 0.14, 4  # seconds between its notes, at most; and notes that make one
+_TRILL_BREAK = 0.3  # seconds for which one may be interrupted
 _ALIKE = 0.8  # the cosine from which two attacks are of the same notes
 
 
@@ -22,11 +23,15 @@ class Attacks:
         self._recent: deque[Samples] = deque(maxlen=2)
         self.is_familiar = False  # the last was like one of the two before it
         self.is_trilling = False  # and came quickly
+        self.is_repeated = False  # it was like the very last
+        self.is_in_a_trill = False  # it came during a long one, even if it is of the tune above
         self.sameness = 0  # for how many in a row that has held
+        self.gap = 0.0  # seconds since the one before it
         self.dwelt = 0.0  # seconds for which the note or the trill before it lasted
         self.breath = 0.0  # seconds of the longest silence before it
         self.silence = self.dwelling = 0.0  # seconds of the present one, and for which the last notes sounded
         self._novel_at = self._last_at = self._sounded_at = self._longest = 0.0
+        self._trilled_at = -_TRILL_BREAK
 
     def hear(self, tick: Tick, estimate: Estimate, shift: int) -> Attack | None:
         attack = estimate.attack or (self._of_feature if len(tick.samples) else self._of_keys)(tick, shift)
@@ -38,9 +43,13 @@ class Attacks:
             pitches = attack.pitches / (np.linalg.norm(attack.pitches) + 1e-9)
             self.breath, self._longest = self._longest, 0.0
             self.is_familiar = any(float(pitches @ other) > _ALIKE for other in self._recent)
-            self.dwelt = attack.time - dwelling_since
+            self.dwelt, self.gap = attack.time - dwelling_since, attack.time - self._last_at
             self.sameness = (self.sameness + 1) * self.is_familiar
-            self.is_trilling, self._last_at = self.is_familiar and attack.time - self._last_at < _TRILL, attack.time
+            self.is_trilling, self._last_at = self.is_familiar and self.gap < _TRILL, attack.time
+            self.is_repeated = bool(self._recent) and float(pitches @ self._recent[-1]) > _ALIKE
+            if self.is_trilling and (self.sameness >= _TRILLED or attack.time < self._trilled_at + _TRILL_BREAK):
+                self._trilled_at = attack.time
+            self.is_in_a_trill = self.is_trilling or attack.time < self._trilled_at + _TRILL_BREAK
             self._novel_at = self._novel_at if self.is_familiar else attack.time
             self._recent.append(pitches)
         return attack

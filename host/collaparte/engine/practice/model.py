@@ -26,10 +26,14 @@ class Caution(NamedTuple):
 
     believed: float = 0.7  # that they have jumped
     believed_in_free_time: float = 0.97
-    going_on: float = 0.8  # that they are on course, at which their speed is measured and the follower put right
+    going_on: float = 0.8  # that they are on course, at which the follower is put right
+    measured: float = 0.5  # and at which their speed is measured
     possible: float = 0.01  # under which the course says nothing of where they are
     placed: float = 0.45  # of that, which one place must hold
     beyond_doubt: float = 0.9999  # for a start in the middle that no follower goes on to prove, or out of free time
+    proof: tuple[int, int] = (4, 7)  # played or sung notes in a row that show the piece to have begun, wherever it is
+    of_the_piece: float = 0.15  # the belief that it is not, under which a note counts toward that
+    new_start: float = 3.0  # seconds of silence after which the count begins again
     agreement: int = 3  # attacks at the follower's place that show it to go by pitch, as we do
     trust: float = 0.02  # given to the follower's place
     straying: float = 0.0005  # out of the piece; and the same until there is agreement
@@ -38,6 +42,13 @@ class Caution(NamedTuple):
     after_a_mistake: float = 0.1  # the least doubt after a wrong note, from someone who is practising
     familiar: float = 3.0  # how much likelier a sound that is not the piece is to repeat itself
     breath: float = 0.15  # seconds of silence
+    far: tuple[float, int] = (
+        6.0,
+        32,
+    )  # written seconds and onsets: to find a place beyond that, people stop for a moment
+    stop: float = 0.4  # seconds late that are such a moment
+    adrift: float = 0.3  # the follower's confidence under which they are believed to have gone there without one
+    from_an_ornament: float = 0.05  # how much less likely a jump is, with no stop
     sure: float = 0.25  # the follower's confidence at which its own leap is believed
     unsure: float = 0.6  # and that under which it is put right, if it is far from where they are on course
     unsure_for: float = 1.0  # seconds after which it is believed anyway
@@ -89,7 +100,7 @@ class Practice:
         estimate = self._follower.follow(tick)
         if not isinstance(estimate, Estimate):
             raise TypeError(f"follow() must return an Estimate, not {estimate!r}")
-        self._is_unsure = estimate.confidence < self.caution.unsure or not self._lands
+        self._confidence = estimate.confidence * self._lands
         self._watch_the_follower(estimate)
         if attack := self._attacks.hear(tick, estimate, self._shift):
             estimate.attack = None
@@ -115,6 +126,8 @@ class Practice:
     def _wait_at(self, opening: int) -> None:
         self._left_off, self._opening, self._at, self._has_begun = self._at, opening, NOWHERE, False
         self._beliefs.wait((self._shift,))
+        self._stopped_until = -math.inf
+        self._in_a_row = 0  # notes of the piece
         self._onset: Onset | None = None  # the follower's last
         self._begin_anew(None)
 
@@ -164,7 +177,7 @@ class Practice:
             if beliefs.hear_again(attack):
                 self._decide(attack)
             return
-        if self._has_begun and self._has_agreed:
+        if self._at != NOWHERE and self._has_agreed:
             beliefs.settle(beliefs.best.shift if self._free_time.is_free else attack.shift)
         else:
             steps = _SUNG if attack.is_sung else _PLAYED if self._setup.channels else _KEYED
@@ -192,7 +205,11 @@ class Practice:
         signs = Signs(late * (not table["unhurried"][here]), is_stop, self._mistake)
         # A cadenza quotes the piece.
         is_barred = free.span and free.span.is_marked and attacks.breath < free.freedom.stopped
-        may_jump = float(self._follower.may_jump and not (is_barred or attacks.is_trilling))
+        may_jump = float(self._follower.may_jump and not (is_barred or attacks.is_in_a_trill))
+        if attacks.gap - written * pace > (caution.breath if is_stop else caution.stop):
+            self._stopped_until = attack.time
+        if table["ornate"][here] and not is_stop:
+            may_jump *= caution.from_an_ornament
         trusted, resuming = {}, {self._opening: 1.0} if self._at <= self._opening + 1 else {}
         if self._has_begun and not self._stand_in:
             weight = caution.trust * estimate.confidence
@@ -221,21 +238,38 @@ class Practice:
         is_new = is_explained and best.began == attack.time
         self._mistake = NOWHERE if is_explained else best.onset
         needed = caution.believed if self._has_begun or self._lands else caution.beyond_doubt
-        is_placed = rival.weight > caution.placed * beliefs.away or self._restraint.lost > 2
+        is_proved = not self._has_begun and self._count_toward_a_start(attack) >= caution.proof[attack.is_sung]
+        # Where verses are alike, the first will do.
+        is_placed = rival.weight > caution.placed * beliefs.away or self._restraint.lost > 2 or is_proved
         if (
             beliefs.away > (caution.believed_in_free_time if free.is_free else needed)
             and is_placed
             and rival.began == attack.time
+            and not self._is_far_fetched(rival)
         ):
             self._jump_to(rival)
-        elif free.is_free and is_new and beliefs.on_course > free.freedom.believed:
+        elif (
+            free.is_free
+            and is_new
+            and beliefs.on_course + rival.weight * (rival.onset == best.onset) > free.freedom.believed
+        ):
             self._send_to(best, None)
         elif free.span and self._has_agreed and (free.is_free or beliefs.astray > 0.5):
             self._play_freely(attack)
         elif is_new and beliefs.on_course > caution.going_on:
             self._go_on(best, is_revised=attack.is_revised)
-        elif not is_explained:
+        if not is_explained:
             self._speed.lose_count()
+        elif is_new and not attack.is_revised and beliefs.best is best and beliefs.on_course > caution.measured:
+            self._measure_the_speed(best)
+        if (
+            is_proved
+            and self._lands
+            and beliefs.best.began == attack.time
+            and beliefs.on_course > beliefs.rival.weight / 2
+        ):
+            self._send_to(beliefs.best, Jump(beliefs.best.began, *[self._marks.beats[beliefs.best.onset]] * 2))
+            self._follower.cue()
         if not free.is_free:
             here = self._stand_in.at if self._stand_in else max(self._theirs, best.onset * (beliefs.on_course > 0.5))
             is_wrong = not is_explained and float(attack.pitches @ attack.pitches) > _CLEAR
@@ -287,17 +321,37 @@ class Practice:
             self._follower.seek(beats[place.onset + 1])
 
     def _go_on(self, place: Place, *, is_revised: bool) -> None:
-        table, beats, apart = self._marks.table, self._marks.beats, abs(place.onset - self._theirs)
-        self._shift = place.shift
+        beats, apart = self._marks.beats, abs(place.onset - self._theirs)
+        self._shift, is_unsure = place.shift, self._confidence < self.caution.unsure
         if is_revised or not self._has_begun:
             return
         if self._stand_in and self._leapt_at is None:
             self._send_to(place, None)
         elif apart < _NEAR:
             self._agreed += not self._attacks.is_familiar
-        elif apart > 2 * _NEAR and self._has_agreed and self._follower.may_jump and self._is_unsure:
+        elif apart > 2 * _NEAR and self._has_agreed and self._follower.may_jump and is_unsure:
             self._send_to(place, Jump(place.began, beats[place.onset], beats[self._at]))
-        if table["unhurried"][max(place.onset - 1, 0)]:
+
+    def _is_far_fetched(self, place: Place) -> bool:
+        """A few notes that are not in the score will often fit some distant place."""
+        seconds, caution = self._marks.table["seconds"], self.caution
+        way = abs(seconds[place.landed] - seconds[place.left]), abs(place.landed - place.left)
+        is_far = place.left != NOWHERE and way[0] > caution.far[0] and way[1] > caution.far[1]
+        had_stopped = abs(place.landed_at - self._stopped_until) < caution.stop
+        return self._has_begun and is_far and not had_stopped and self._confidence > caution.adrift
+
+    def _count_toward_a_start(self, attack: Attack) -> int:
+        beliefs, attacks = self._beliefs, self._attacks
+        if not attack.is_revised and not attacks.is_repeated:
+            is_next = max(beliefs.best, beliefs.rival, key=lambda place: place.weight).began == attack.time
+            fits = beliefs.astray < self.caution.of_the_piece and attacks.breath < self.caution.new_start
+            # Talk fits a song in some key, but for a syllable here and there.
+            self._in_a_row = (self._in_a_row + is_next) * (fits and (is_next or not attack.is_sung))
+        return self._in_a_row
+
+    def _measure_the_speed(self, place: Place) -> None:
+        table = self._marks.table
+        if table["unhurried"][max(place.onset - 1, 0)] or not self._has_begun:
             self._speed.lose_count()
         if pace := self._speed.hear(place.began, float(table["seconds"][place.onset])):
             for plugin in filter(None, (self._follower, self._timing)):

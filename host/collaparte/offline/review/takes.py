@@ -12,6 +12,7 @@ from collaparte.formats.files import PathLike, check_output, replacing
 from collaparte.formats.midi.events import MidiEvent
 from collaparte.offline.aligning.ear import Ear, Onset
 from collaparte.offline.aligning.hearing import Hearing, Pass, hear, passes_of
+from collaparte.offline.aligning.keys import struck_times
 from collaparte.offline.aligning.onsets import chords_of, onset_times
 from collaparte.offline.performance import Performance
 from collaparte.offline.review.result import Review
@@ -20,6 +21,7 @@ from collaparte.offline.runs import prepare
 from collaparte.score.model import Note, Score
 
 MOST_MINUTES = 60
+_TOLD_WITHIN = 0.1  # seconds from the first key of a pass until the follower is there
 
 
 def review(
@@ -98,8 +100,10 @@ def _by_keys(performance: Performance, chords: list[list[Note]], heard: Pass, tr
 
     shift, reviews = max((transpose + octave for octave in (0, -12, 12, -24, 24)), key=matches), []
     used: set[MidiEvent] = set()
-    for chord, time, near in zip(chords, heard.times, nearby, strict=True):
-        reviews += hear_keys(near, used, chord, float(time), shift)
+    within = keys[slice(*times.searchsorted([heard.times[0] - _TOLD_WITHIN, heard.end]))]
+    struck = struck_times(within, [{note.pitch + shift for note in chord} for chord in chords], heard.times)
+    for chord, time in zip(chords, struck.tolist(), strict=True):
+        reviews += hear_keys(keys[slice(*times.searchsorted([time - 1, time + 1]))], used, chord, time, shift)
     return reviews
 
 

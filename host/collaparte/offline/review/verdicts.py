@@ -27,7 +27,8 @@ _QUIET = -18.0  # decibels under the loud notes
 _SQUEEZED = 0.3  # of its expected length, under which a note with no pitch of its own was skipped
 _DISPLACED, _DISPLACED_SHARE, _OVER_THE_SCATTER = 0.07, 0.12, 3.5  # seconds; of the gap; times the usual
 _TIMING_NOTES = 3  # on each side
-_KEY_REACH = 0.25  # seconds from a chord within which a key belongs to it
+# Semitones and seconds from a note: first the right keys, then their neighbours, then any struck in its place.
+_KEY_REACHES = (0, 0.25), (2, 0.25), (11, 0.03)
 
 
 @dataclass(frozen=True)
@@ -105,12 +106,12 @@ def hear_keys(
 ) -> list[NoteReview]:
     """The same for a keyboard. A key serves once, and is then added to `used`."""
     reviews = {}
-    for reach in (0, 2):  # semitones: first the right keys, and then their neighbours
+    for reach, seconds in _KEY_REACHES:
         for note in (note for note in notes if note not in reviews):
             near = [
                 k
                 for k in set(keys) - used
-                if abs(k.time - time) < _KEY_REACH and abs(k.data[1] - shift - note.pitch) <= reach
+                if abs(k.time - time) < seconds and abs(k.data[1] - shift - note.pitch) <= reach
             ]
             if key := min(near, key=lambda k: (abs(k.time - time), k), default=None):
                 used.add(key)

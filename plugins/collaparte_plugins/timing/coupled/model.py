@@ -91,7 +91,7 @@ class Coupled(TimingModel):
         self._opening = beat
         self._own: Motion | None = None
         self._reached = -math.inf  # the playhead never goes back over what it has played
-        self._jumped = self._is_over = False
+        self._jumped = self._is_over = self._rests = False
         self._withheld: Onset | None = None  # it was heard at or past the estimate's limit
         self._passed: int | None = None  # the last onset at or before the follower's position
         self._left_holds = self._timeline.place_of(beat)  # the holds up to this place are over
@@ -151,11 +151,10 @@ class Coupled(TimingModel):
         own = self._own if self._jumped else self._lean_toward(self._own, outlook.motion, gamma)
         playhead = self._play_up_to(self._stopping_place(own, outlook), own, time)
         silence = min(outlook.overdue, time - self._sounded_at)
-        playhead.resting = outlook.overdue > _GIVEN_UP or silence > (
-            _QUIET_WAITING if outlook.awaited else _QUIET_PLAYING
-        )
+        has_stopped = silence > (_QUIET_WAITING if outlook.awaited else _QUIET_PLAYING) or outlook.overdue > _GIVEN_UP
+        self._rests = has_stopped or (self._rests and outlook.overdue > 0)  # a mere noise does not end that
         self._is_over = self._is_over or self._have_let_go(time)
-        playhead.resting |= self._is_over
+        playhead.resting = self._rests or self._is_over
         playhead.loudness, playhead.tuning = self.options.dynamics * self._dynamics.decibels, self._estimate.tuning
         return playhead
 

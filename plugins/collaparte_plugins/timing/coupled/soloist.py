@@ -69,8 +69,8 @@ class Soloist:
 
     def set_pace(self, pace: float) -> None:
         self._last_pace, self._last_doubt = pace, 0.1
-        if self._beliefs:
-            self._beliefs[-1].mean[1:] = 0, pace
+        for belief in self._beliefs:  # the last onset may yet be heard again
+            belief.mean[1:] = 0, pace
 
     def hear(self, onset: int, time: float, variance: float = 0.0) -> None:
         """`variance` is of the time. Hearing the last onset again corrects it."""

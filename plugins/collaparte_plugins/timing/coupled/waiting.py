@@ -47,7 +47,7 @@ class _Stakes(NamedTuple):
 
 
 def plan(forecast: Forecast, foresight: Foresight, reaction: float, late_so_far: float) -> Plan:
-    """`reaction` is the time from their onset until ours, if we wait to hear it. We aim sooner by our mean lateness so far."""
+    """`reaction` is the time from their onset until ours, if we wait for it. We aim sooner by our lateness so far."""
     drags, scale = between(reaction, foresight.prompt), 1 / float(forecast.shares @ (1 / forecast.scales))
     aim = min(foresight.after, foresight.after_doubt * scale) - drags * late_so_far
     stakes = _Stakes(float(reaction), min(max(aim, foresight.aims[0]), foresight.aims[1]), drags * foresight.heavy)
