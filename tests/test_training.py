@@ -16,7 +16,7 @@ from collaparte_plugins.features.notes import network
 from collaparte_plugins.features.notes.inputs import Scene, input_places
 from collaparte_plugins.features.wavelet import Wavelet
 from collaparte_plugins.renderers.sampler.fonts import installed_fonts
-from collaparte_plugins.timing.coupled import forecast
+from collaparte_plugins.timing.coupled.forecast import network as forecast
 from music import duet, keystrokes, microphone, rubato, steady
 from rig import ROOT, need, need_module
 

@@ -11,7 +11,7 @@ import numpy as np
 import collaparte
 from collaparte import Score, Setup
 from collaparte.score.model import PLAIN, in_order, tempo_changes
-from collaparte_plugins.timing.coupled.contour import Floats, contour_of
+from collaparte_plugins.timing.coupled.forecast.contour import Floats, contour_of
 from collaparte_plugins.timing.coupled.timeline import Timeline
 
 SOLO, TAKE = 1, ".right.mid"

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from collaparte_plugins.timing.coupled.forecast import AHEAD, BLUR, COMPONENTS, NARROWEST, Observer
-from collaparte_plugins.timing.coupled.forecast import WEIGHTS as WEIGHTS
+from collaparte_plugins.timing.coupled.forecast.network import AHEAD, BLUR, COMPONENTS, NARROWEST, Observer
+from collaparte_plugins.timing.coupled.forecast.network import WEIGHTS as WEIGHTS
 from collaparte_plugins.timing.coupled.soloist import Tendencies
 from collaparte_plugins.timing.coupled.timeline import Timeline
 from training.performances import Performance, performance_of, variations

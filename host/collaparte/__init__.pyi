@@ -7,9 +7,9 @@ from .api.hooks import hookimpl
 from .api.kernels.decorator import kernel
 from .api.kernels.internals import direct, prepared
 from .api.options import option
-from .api.plugin import CueSource, FeatureExtractor, Follower, Renderer, Setup, TimingModel
+from .api.plugin import CueSource, FeatureExtractor, Follower, Performer, Renderer, Setup, TimingModel
 from .api.sequencer import Sequencer
-from .api.signals import ANALYSIS_RATE, HOP, TICK, Attack, Estimate, Jump, Onset, Output, Playhead, Tick
+from .api.signals import ANALYSIS_RATE, HOP, NATURAL, TICK, Attack, Estimate, Jump, Onset, Output, Playhead, Tick
 from .config.chain import Chain, load_chain
 from .config.registry import Registry
 from .config.request import Audio, Devices, Preferences, Request
@@ -29,7 +29,20 @@ from .offline.review.takes import review
 from .offline.review.verdicts import NoteReview
 from .offline.runs import accompany, follow
 from .score.loading import ScoreReader
-from .score.model import TOGETHER, UNPITCHED, Bar, Fermata, Mark, Note, Part, Pedal, Score, TempoChange
+from .score.model import (
+    TOGETHER,
+    UNPITCHED,
+    Bar,
+    Control,
+    Fermata,
+    Mark,
+    Note,
+    Part,
+    Pedal,
+    Score,
+    Shading,
+    TempoChange,
+)
 
 __all__ = [  # noqa: RUF022
     # Running
@@ -39,10 +52,10 @@ __all__ = [  # noqa: RUF022
     # Recordings
     "transcribe", "structure", "Analysis", "HeardNote", "Section", "Image", "Analyser", "Listening",
     # Scores
-    "load_score", "Score", "Part", "Note", "Bar", "TempoChange", "Fermata", "Mark", "Pedal",
+    "load_score", "Score", "Part", "Note", "Bar", "TempoChange", "Fermata", "Mark", "Pedal", "Control", "Shading",
     # Writing plugins
     "hookimpl", "option", "Setup", "FeatureExtractor", "Follower", "TimingModel", "Renderer", "CueSource",
-    "Effect", "Graph", "ScoreReader", "kernel", "prepared", "direct", "align_take", "TakeEvidence",
+    "Performer", "Effect", "Graph", "ScoreReader", "kernel", "prepared", "direct", "align_take", "TakeEvidence",
     "Tick", "Attack", "Jump", "Estimate", "Onset", "Playhead", "Output", "MidiEvent", "Samples", "Sequencer",
-    "Coupling", "read_audio", "steepest_rise", "UNPITCHED", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK",
+    "Coupling", "read_audio", "steepest_rise", "UNPITCHED", "TOGETHER", "ANALYSIS_RATE", "HOP", "TICK", "NATURAL",
 ]  # fmt: skip

@@ -205,7 +205,7 @@ def _chain_with(plugin: Any, options: Options) -> Chain:
         )
     except InputError as error:
         raise AssertionError(str(error)) from None
-    changes: dict[str, Any] = {key: stage if key in ("follower", "timing") else (stage,)}
+    changes: dict[str, Any] = {key: stage if key in ("follower", "timing", "performer") else (stage,)}
     if key == "features":
         others = [other for other in chain.features if other.plugin is not plugin]
         place = next((i for i, other in enumerate(chain.features) if other.plugin is plugin), len(others))

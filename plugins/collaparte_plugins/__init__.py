@@ -3,7 +3,17 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from collaparte import Analyser, CueSource, Effect, FeatureExtractor, Follower, Renderer, TimingModel, hookimpl
+from collaparte import (
+    Analyser,
+    CueSource,
+    Effect,
+    FeatureExtractor,
+    Follower,
+    Performer,
+    Renderer,
+    TimingModel,
+    hookimpl,
+)
 from collaparte_plugins.analysers.structure.analyser import Sections
 from collaparte_plugins.analysers.transcription.analyser import Transcriber
 from collaparte_plugins.cues.camera import Camera
@@ -21,6 +31,7 @@ from collaparte_plugins.followers.auto import Auto
 from collaparte_plugins.followers.hsmm.follower import Hsmm
 from collaparte_plugins.followers.midi.follower import MidiFollower
 from collaparte_plugins.followers.tempo_hmm.follower import TempoHmm
+from collaparte_plugins.performer.expressive import Expressive
 from collaparte_plugins.renderers.backing.renderer import Backing
 from collaparte_plugins.renderers.clock import Clock
 from collaparte_plugins.renderers.midi import Midi
@@ -57,6 +68,11 @@ def register_followers(register: Callable[[type[Follower]], None]) -> None:
 def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
     register(Coupled)
     register(Direct)
+
+
+@hookimpl
+def register_performers(register: Callable[[type[Performer]], None]) -> None:
+    register(Expressive)
 
 
 @hookimpl

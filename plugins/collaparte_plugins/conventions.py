@@ -35,3 +35,8 @@ def is_for_voices(setup: Setup) -> bool:
 def solo_pitches(setup: Setup) -> list[int]:
     """Middle C stands in for a part that has none."""
     return [note.pitch for note in setup.score.notes_of(setup.solo)] or [60]
+
+
+def soloists_program(setup: Setup) -> int:
+    """A piano stands in where there is no soloist."""
+    return next((setup.score.parts[part - 1].program for part in setup.solo), 0)

@@ -137,7 +137,7 @@ def test_no_order_of_commands_leaves_a_note_on(seed):
     words = {
         "goto": range(1, 9), "gotobeat": (0, 7.5, 32), "loop": (1, "B", "off", 8), "listen": (0, 1), "mute": (0, 1),
         "tempo": (5, 90, 1000), "coupling": (0, 0.5, "auto"), "transpose": (-12, 1, 12), "countin": (0, 0, 1),
-        "volume": (-30, 0, 12), "guide": (0, 1), "wait": (0, 1),
+        "volume": (-30, 0, 12), "guide": (0, 1), "wait": (0, 1), "expression": (0, 0.6, 1), "monitor": (0, 1),
     }  # fmt: skip
     stage = playing(microphone if seed % 4 == 0 else keystrokes).until(1.2)
     assert stage.sounding

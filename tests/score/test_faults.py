@@ -110,7 +110,7 @@ def test_the_pedals():
     assert controller(played("pedal-change"), 64)[:3] == pytest.approx(
         np.array([(1, 127), (3, 0), (3.08, 127)]), abs=0.02
     )
-    events = played("sostenuto-pedal")
+    events = played("sostenuto-pedal", preferences=Preferences(expression=0))
     assert controller(events, 66)[:2, 1].tolist() == [127, 0]
     assert np.all(controller(events, 64)[:, 0] > 9)  # only the release at the very end
 

@@ -43,14 +43,6 @@ def test_an_ornament_uses_the_notes_of_the_key_and_the_follower_sees_the_written
     assert [written.pitch for written in score.notes] == [64]
 
 
-def test_the_top_voice_and_the_bass_stand_out_but_keep_under_the_soloist(tmp_path):
-    chord = note("C3", 4) + "".join(note(name, 4, before="<chord/>") for name in ("G3", "E4"))
-    score = read(tmp_path, [note("C5", 4), note("rest", 4)], [chord, chord])
-    bass, inner, top, *alone = (s.velocity for s in strokes_of(score, score.notes_of([2]), (1,), plain=False))
-    assert top > bass > inner
-    assert alone[-1] > top
-
-
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
 def test_a_musescore_file_opens_through_musescore_or_says_how_to_export(tmp_path, monkeypatch):
     """The program is a stand-in that takes MuseScore's documented arguments."""

@@ -7,7 +7,7 @@ import pluggy
 
 from collaparte.api.analyser import Analyser
 from collaparte.api.effect import Effect
-from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Renderer, TimingModel
+from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Performer, Renderer, TimingModel
 from collaparte.score.loading import ScoreReader
 
 API_VERSION = 1
@@ -29,6 +29,11 @@ def register_followers(register: Callable[[type[Follower]], None]) -> None:
 @hookspec
 def register_timing(register: Callable[[type[TimingModel]], None]) -> None:
     """Call `register` with each timing model class."""
+
+
+@hookspec
+def register_performers(register: Callable[[type[Performer]], None]) -> None:
+    """Call `register` with each performer class."""
 
 
 @hookspec

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Literal
 
 from collaparte.api.options import NoOptions
-from collaparte.api.signals import Estimate, Onset, Output, Playhead, Tick
+from collaparte.api.signals import NATURAL, Estimate, Onset, Output, Playhead, Tick
 from collaparte.events import Remark, announce
 from collaparte.formats.samples import Samples
 from collaparte.score.model import UNPITCHED, Note, Score, Setting, in_order
@@ -42,6 +42,7 @@ class Setup:
     key: Key | None = None  # in which we play; by default theirs, except that MIDI neither bends nor follows a singer
     measures_latency: bool | None = None  # whether the round trip replaces `latency`; by default, if that is 0
     spreads: tuple[Setting, ...] = ()  # from each solo onset, how much the rehearsals differed in the time to the next
+    expression: float = NATURAL  # at first. From then on, each playhead has it.
 
     @cached_property
     def accompaniment(self) -> tuple[int, ...]:
@@ -209,6 +210,23 @@ class TimingModel(Plugin):
 
     def set_waiting(self, always: bool) -> None:
         """Whether to wait for every note of the soloists', whatever the coupling."""
+
+    def set_expression(self, expression: float) -> None:
+        """From 0, in strict time where we play alone, to 1."""
+
+
+class Performer(Plugin):
+    """How would a musician play the accompaniment? It answers once, before the music."""
+
+    @abstractmethod
+    def perform(self) -> Score:
+        """The score with a `Note.shading` for the accompaniment's notes, and any pedals and controls that are `added`.
+
+        Every other plugin is then given that score.
+        """
+
+    def reset(self) -> None:
+        """It has heard nothing."""
 
 
 class Renderer(Plugin):

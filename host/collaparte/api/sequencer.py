@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from collaparte.api.signals import TICK, Playhead
+from collaparte.api.signals import NATURAL, TICK, Playhead
 from collaparte.formats.midi.events import (
+    AT_REST,
+    BEND,
     CONTROL,
     DRUM_CHANNEL,
     NOTE_OFF,
@@ -19,7 +21,7 @@ from collaparte.formats.midi.events import (
     SUSTAIN,
     MidiEvent,
 )
-from collaparte.score.model import Score
+from collaparte.score.model import BENT, Score
 from collaparte.score.performance import Stroke, strokes_of
 
 _SHORTEST = 0.04  # seconds for which a note is held even if the playhead leaps past its end
@@ -27,7 +29,8 @@ _PEDAL_CHANGE = 0.08  # seconds for which the pedal stays up, so that the damper
 _PIZZICATO = 45  # General MIDI's program
 _SOFTEST = 15  # the velocity below which following a soft soloist does not go
 _WORTH_JOINING = 0.2  # seconds that must be left of a note for it to be struck late
-_AT_REST = {1: 0, 7: 100, 10: 64, 11: 127}  # modulation, volume, pan and expression, as General MIDI begins
+_PEDALS_FROM = 0.3  # the expression from which a performer's own pedalling is heard
+_BEND_RANGE, _FULL_BEND = 2, 8192  # semitones, as General MIDI begins; and the wheel's reach
 _EARLIEST_GRACE = 4  # beats before its note
 
 
@@ -41,13 +44,16 @@ class _Cue:
     channel: int
     pitch: int
     value: int
+    louder: float  # as it is shaded
+    shaded_end: float
 
 
 class _Message(NamedTuple):
-    """A pedal, a controller or a program. The last byte is its value."""
+    """A pedal, a controller or a program. The last byte is its value; for a bend, that is in cents."""
 
     beat: float
     data: tuple[int, ...]
+    added: bool = False
 
 
 class Sequencer:
@@ -82,9 +88,14 @@ class Sequencer:
         self._by_kind: dict[tuple[int, ...], list[_Message]] = {}
         for message in self._messages:
             self._by_kind.setdefault(message.data[:-1], []).append(message)
+        bends = ((kind[0] - BEND, rows) for kind, rows in self._by_kind.items() if kind[0] & 0xF0 == BEND)
+        reaches = {channel: math.ceil(max(abs(row.data[-1]) for row in rows) / 100) for channel, rows in bends}
+        self._bend_ranges = {channel: reach for channel, reach in reaches.items() if reach > _BEND_RANGE}
         self.reset()
 
     def reset(self) -> None:
+        self.bends = [0] * 16  # cents, as the score has each channel now
+        self._detuning, self._expression = 0.0, NATURAL
         self._next: int | None = None  # None while stopped
         self._from = 0.0
         self._held: dict[tuple[int, int], tuple[float, float]] = {}  # by key: the end beat, and the earliest release
@@ -93,6 +104,11 @@ class Sequencer:
         self._programs_sent = self._is_with_them = False
         self._moved: set[tuple[int, ...]] = set()  # the controllers that have been sent
 
+    def detune(self, cents: float, time: float) -> list[MidiEvent]:
+        """The messages that bend every pitched instrument by this much, beside any bend in the score."""
+        self._detuning = cents
+        return [self._bend(channel, time) for channel in self.channels]
+
     def advance(self, playhead: Playhead) -> list[MidiEvent]:
         """The messages that sound in the tick from `playhead.time`, in time order."""
         now, beat = playhead.time, playhead.beat
@@ -100,6 +116,9 @@ class Sequencer:
         if not self._programs_sent:
             self._programs_sent = True
             events += [MidiEvent(now, (PROGRAM | channel, program)) for channel, program in self._programs.items()]
+            for channel, steps in self._bend_ranges.items():
+                events += [MidiEvent(now, (CONTROL | channel, *pair)) for pair in ((101, 0), (100, 0), (6, steps))]
+        self._expression = playhead.expression
         if beat is None or playhead.jumped or playhead.resting:
             self._release_all(now, events)
             self._is_with_them = False
@@ -123,7 +142,7 @@ class Sequencer:
         ):
             self._next_message += 1
             if not (playhead.resting and _is_pedal(message.data)):
-                self._send(message.data, when(message.beat), events)
+                self._send(self._shaded(message), when(message.beat), events)
         while self._next < len(self._cues) and (cue := self._cues[self._next]).beat <= reach:
             self._next += 1
             if cue.written >= self._from and not playhead.resting:
@@ -137,7 +156,7 @@ class Sequencer:
         for kind, messages in self._by_kind.items():
             before = bisect_right(messages, beat - 1e-6, key=lambda message: message.beat)
             if _is_pedal(kind) and before and messages[before - 1].data[-1]:
-                self._send(messages[before - 1].data, playhead.time, events)
+                self._send(self._shaded(messages[before - 1]), playhead.time, events)
         begun = max(self._next, bisect_left(self._cues, self._from, key=lambda cue: cue.beat))
         for index in np.flatnonzero(self._ends[:begun] > until).tolist():
             if index < self._next or self._cues[index].written < self._from:
@@ -149,12 +168,34 @@ class Sequencer:
             return
         if key in self._held:
             events.append(MidiEvent(time, (NOTE_OFF | key[0], key[1], 0)))
-        self._held[key] = cue.end, time + _SHORTEST
-        velocity = round(cue.value * 10 ** (playhead.loudness / 40))  # General MIDI's curve: 40 log10(velocity)
+        amount = playhead.expression / NATURAL
+        self._held[key] = cue.end + min(amount, 1.0) * (cue.shaded_end - cue.end), time + _SHORTEST
+        velocity = round(
+            (cue.value + amount * cue.louder) * 10 ** (playhead.loudness / 40)
+        )  # General MIDI's curve: 40 log10(velocity)
         events.append(MidiEvent(time, (NOTE_ON | key[0], key[1], min(max(velocity, min(cue.value, _SOFTEST), 1), 127))))
 
+    def _shaded(self, message: _Message) -> tuple[int, ...]:
+        *kind, value = message.data
+        if message.added and _is_pedal(message.data):
+            value *= self._expression >= _PEDALS_FROM
+        elif message.added:
+            value = max(round(127 + (value - 127) * self._expression / NATURAL), 0)
+        return *kind, value
+
+    def _bend(self, channel: int, time: float) -> MidiEvent:
+        share = (self.bends[channel] + self._detuning) / (100 * self._bend_ranges.get(channel, _BEND_RANGE))
+        high, low = divmod(min(max(round(_FULL_BEND * (1 + share)), 0), 2 * _FULL_BEND - 1), 128)
+        return MidiEvent(time, (BEND | channel, low, high))
+
     def _send(self, data: tuple[int, ...], time: float, events: list[MidiEvent]) -> None:
+        if data[0] & 0xF0 == BEND:
+            self.bends[data[0] - BEND] = data[-1]
+            events.append(self._bend(data[0] - BEND, time))
+            return
         if _is_pedal(data):
+            if not (data[-1] or data[:-1] in self._pedalled or self._expression >= _PEDALS_FROM):
+                return
             (self._pedalled.add if data[-1] else self._pedalled.discard)(data[:-1])
         self._moved.add(data[:-1])
         events.append(MidiEvent(time, data))
@@ -171,11 +212,13 @@ class Sequencer:
         for kind, messages in self._by_kind.items():
             before = bisect_right(messages, self._from, key=lambda message: message.beat)
             if before and not _is_pedal(kind):
-                self._send(messages[before - 1].data, time, events)
+                self._send(self._shaded(messages[before - 1]), time, events)
             elif not before and kind[0] & 0xF0 == PROGRAM:
                 self._send((*kind, self._programs.get(kind[0] & 0x0F, 0)), time, events)
-            elif not before and kind in self._moved and kind[1] in _AT_REST:
-                self._send((*kind, _AT_REST[kind[1]]), time, events)
+            elif not before and kind[0] & 0xF0 == BEND:
+                self._send((*kind, 0), time, events)
+            elif not before and kind in self._moved and kind[1] in AT_REST:
+                self._send((*kind, AT_REST[kind[1]]), time, events)
         self._next_message = bisect_right(self._messages, self._from, key=lambda message: message.beat)
         return bisect_left(self._cues, beat - _EARLIEST_GRACE, key=lambda cue: cue.beat)
 
@@ -185,23 +228,26 @@ def _is_pedal(data: tuple[int, ...]) -> bool:
 
 
 def _cue(stroke: Stroke, channel: int) -> _Cue:
-    return _Cue(stroke.beat, stroke.end, max(stroke.note.beat, stroke.beat), channel, stroke.pitch, stroke.velocity)
+    (louder, longer), written = stroke.note.shading, max(stroke.note.beat, stroke.beat)
+    shaded_end = stroke.beat + longer * (stroke.end - stroke.beat)
+    return _Cue(stroke.beat, stroke.end, written, channel, stroke.pitch, stroke.velocity, louder, shaded_end)
 
 
 def _messages(score: Score, channels: dict[int, int]) -> list[_Message]:
     """A pedal that changes goes down again only when the dampers have fallen."""
-    moves = dict.fromkeys((p.beat, channels[p.part], p.down) for p in score.pedals if p.part in channels)
+    moves = dict.fromkeys((p.beat, channels[p.part], p.down, p.added) for p in score.pedals if p.part in channels)
     messages: list[_Message] = []
     lifted: dict[int, float] = {}
-    for beat, channel, down in sorted(moves):
+    for beat, channel, down, added in sorted(moves):
         if down:
             beat = max(beat, lifted.get(channel, -math.inf) + _PEDAL_CHANGE * score.tempo_at(beat) / 60)
         lifted |= {} if down else {channel: beat}
-        messages.append(_Message(beat, (CONTROL | channel, SUSTAIN, 127 * down)))
+        messages.append(_Message(beat, (CONTROL | channel, SUSTAIN, 127 * down), added))
     for control in (control for control in score.controls if control.part in channels):
         channel = channels[control.part]
         kind = (PROGRAM | channel,) if control.number is None else (CONTROL | channel, control.number)
-        messages.append(_Message(control.beat, (*kind, control.value)))
+        kind = (BEND | channel,) if control.number == BENT else kind
+        messages.append(_Message(control.beat, (*kind, control.value), control.added))
     return sorted(dict.fromkeys(messages), key=lambda message: message.beat)
 
 
@@ -213,11 +259,16 @@ def _one_to_a_key(score: Score, notes: list[_Cue], release_gap: float) -> list[_
         earlier = latest.get((note.channel, note.pitch))
         if earlier and math.isclose(earlier.beat, note.beat, abs_tol=1e-6):
             earlier.end, earlier.value = max(earlier.end, note.end), max(earlier.value, note.value)
+            earlier.louder, earlier.shaded_end = (
+                max(earlier.louder, note.louder),
+                max(earlier.shaded_end, note.shaded_end),
+            )
             continue
         if earlier:
-            note.end = max(note.end, earlier.end)
+            note.end, note.shaded_end = max(note.end, earlier.end), max(note.shaded_end, earlier.shaded_end)
             lifted = note.beat - release_gap * score.tempo_at(note.beat) / 60
-            earlier.end = min(earlier.end, max(lifted, earlier.beat + 0.3 * (note.beat - earlier.beat)))
+            lifted = max(lifted, earlier.beat + 0.3 * (note.beat - earlier.beat))
+            earlier.end, earlier.shaded_end = min(earlier.end, lifted), min(earlier.shaded_end, lifted)
         latest[note.channel, note.pitch] = note
         kept.append(note)
     return kept

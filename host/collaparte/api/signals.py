@@ -10,6 +10,7 @@ TICKS_PER_SECOND = 100
 TICK = 1 / TICKS_PER_SECOND
 ANALYSIS_RATE = 16_000
 HOP = ANALYSIS_RATE // TICKS_PER_SECOND
+NATURAL = 0.6  # the expression at which a performer is heard as they meant it; 0 is literal, and 1 is free
 
 
 @dataclass(slots=True)
@@ -87,6 +88,8 @@ class Playhead:
     loudness: float = 0.0  # in decibels above the written dynamics
     tuning: float = 0.0  # cents above A = 440 Hz
     guide: bool = False  # the soloists' own notes are wanted too, softly
+    expression: float = NATURAL
+    keys: Sequence[MidiEvent] = ()  # the soloist's own since the last tick, if they are to be heard through us
 
 
 @dataclass(slots=True)

@@ -56,7 +56,13 @@ def add_playing_options(parser: ArgumentParser) -> None:
         "--key", choices=get_args(Key), help="go with musicians in another key, or hold the written one"
     )
     parser.add_argument("--style", choices=get_args(Style), help="play the chord symbols in this pattern")
-    parser.add_argument("--plain", action="store_true", default=None, help="no ornaments, articulation or swing")
+    parser.add_argument(
+        "--plain",
+        action="store_true",
+        default=None,
+        help="the bare notes: no ornaments, articulation, swing or expression",
+    )
+    parser.add_argument("--expression", metavar="AMOUNT", type=float, help="from 0, literal, to 1, free (default: 0.6)")
     parser.add_argument("--voice", metavar="TAKE", type=Path, help="a recording of the absent part, to sing it with")
     parser.add_argument(
         "--backing", metavar="AUDIO", type=Path, help="a recording of the accompaniment, to play in time"

@@ -67,6 +67,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--piano", metavar="FILE", type=Path, help="the player piano's profile, from `calibrate`")
     parser.add_argument("--record", metavar="TAKE", type=Path, help="keep the input, for `rehearse`")
     parser.add_argument("--record-alone", action="store_true", help="take our own sound out of that take, at 16 kHz")
+    parser.add_argument("--monitor", action="store_true", help="sound your own keys too, for a silent MIDI keyboard")
     parser.add_argument(
         "--await-start", action="store_true", help="hold an introduction until `start`, as on a terminal"
     )
@@ -177,5 +178,5 @@ def _live_request(options: Namespace) -> Request:
         devices=Devices.among(vars(options) | {"audio": audio, "sound_check": not options.no_sound_check}),
         stay=options.stay or bool(options.osc) or options.console is not None,
         await_start=await_start,
-        commands=tuple(counting) if options.count_in else (),
+        commands=(*[("monitor", 1)] * options.monitor, *counting * bool(options.count_in)),
     )

@@ -7,18 +7,28 @@ from typing import Any, Generic, TypeVar
 
 from collaparte.api.effect import Effect
 from collaparte.api.options import build_options
-from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, InputKind, Plugin, Renderer, TimingModel
+from collaparte.api.plugin import (
+    CueSource,
+    FeatureExtractor,
+    Follower,
+    InputKind,
+    Performer,
+    Plugin,
+    Renderer,
+    TimingModel,
+)
 from collaparte.config.registry import CHAIN_KINDS, Registry, spelt_as_in
 from collaparte.errors import InputError, suggest
 from collaparte.formats.files import PathLike, read_toml
 
 FORMAT_VERSION = 1
 DEFAULT_CHAINS = {"audio": "auto", "midi": "midi"}
+_IF_LEFT_OUT = {"cues": [], "effects": [], "performer": [{"name": "expressive"}]}
 _PATH_KEYS = ("score", "sections", "profile", "voice", "backing", "soundfont")
 _PIECE_KEYS: dict[str, tuple[type, ...]] = {
     **dict.fromkeys(_PATH_KEYS, (str,)), "solo": (str, int, list), "tempo": (int, float), "latency": (int, float),
     "movement": (int,), "verses": (int,), "cuts": (str,), "style": (str,), "key": (str,), "plain": (bool,),
-    "actions": (list,),
+    "actions": (list,), "expression": (int, float),
 }  # fmt: skip
 _TYPE_WORDS = {str: "text", int: "a number", bool: "true or false", list: "a list of tables"}
 _P = TypeVar("_P", bound=Plugin, covariant=True)
@@ -43,6 +53,7 @@ class Chain:
     source: str | None = None  # its name or its file's full path
     effects: tuple[Stage[Effect], ...] = ()
     registry: Registry | None = field(default=None, compare=False, repr=False)  # with the plugins that its file brings
+    performer: Stage[Performer] | None = None
 
     @property
     def input(self) -> InputKind:
@@ -50,7 +61,8 @@ class Chain:
 
     @property
     def stages(self) -> tuple[Stage[Plugin], ...]:
-        return (*self.features, self.follower, self.timing, *self.renderers, *self.cues, *self.effects)
+        performers = filter(None, [self.performer])
+        return (*self.features, self.follower, self.timing, *performers, *self.renderers, *self.cues, *self.effects)
 
 
 def load_chain(
@@ -150,8 +162,9 @@ def _complete(table: dict[str, Any], folder: Path, input: InputKind, registry: R
                 entry["name"] = spelt_as_in(registry.plugins[key], entry["name"])
         if not all(isinstance(entry, Mapping) for entry in table[key]):
             raise InputError(f"{key}: expected a plugin's name, or a table with its `name` and options")
-    if "extends" not in table and CHAIN_KINDS.keys() - {"cues", "effects"} <= table.keys():
-        return {"cues": [], "effects": []} | table
+    if "extends" not in table and CHAIN_KINDS.keys() - _IF_LEFT_OUT.keys() <= table.keys():
+        named = [_IF_LEFT_OUT["performer"][0] | entry for entry in table.get("performer", [{}])]
+        return _IF_LEFT_OUT | table | {"performer": named}
     if depth > 8:
         raise InputError("extends: the chains extend each other in a circle")
     follower = registry.plugins["follower"].get(str((table.get("follower") or [{}])[0].get("name")))
@@ -169,11 +182,13 @@ def _build(table: Mapping[str, Any], registry: Registry) -> Chain:
     for key in ("follower", "timing"):
         if len(stages[key]) != 1:
             raise InputError(f"{key}: a chain has exactly one")
+    if len(stages["performer"]) > 1:
+        raise InputError("performer: a chain has one, or none")
     piece = {key: table[key] for key in _PIECE_KEYS if key in table}
     chain = Chain(
         stages["features"], stages["follower"][0], stages["timing"][0], stages["renderers"], stages["cues"], piece
     )
-    chain = replace(chain, effects=stages["effects"])
+    chain = replace(chain, effects=stages["effects"], performer=next(iter(stages["performer"]), None))
     _check_features(chain, registry)
     return chain
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from collaparte.api.plugin import InputKind, Setup
+from collaparte.api.signals import NATURAL
 from collaparte.config.chain import Chain, load_chain, with_clock, with_sound
 from collaparte.config.listed_actions import with_listed_actions
 from collaparte.config.piano_profile import Piano, load_piano
@@ -134,6 +135,7 @@ def _setup_for(request: Request, chain: Chain, wishes: Preferences, purpose: Pur
         voice=Path(voice) if voice else None,
         backing=Path(backing) if backing else None,
         plain=bool(wishes.plain),
+        expression=NATURAL if wishes.expression is None else float(wishes.expression),
         key=wishes.key,
         soundfont=Path(wishes.soundfont) if wishes.soundfont else None,
     )

@@ -16,7 +16,7 @@ from collaparte.api import hooks
 from collaparte.api.analyser import Analyser
 from collaparte.api.effect import Effect
 from collaparte.api.options import NoOptions, describe_options
-from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Plugin, Renderer, TimingModel
+from collaparte.api.plugin import CueSource, FeatureExtractor, Follower, Performer, Plugin, Renderer, TimingModel
 from collaparte.errors import InputError, describe, suggest
 from collaparte.formats.files import read_bytes, read_text
 from collaparte.score.loading import MidiReader, MusicXmlReader, ScoreReader
@@ -34,6 +34,7 @@ CHAIN_KINDS = {
     "features": Kind("feature extractor", "register_features", FeatureExtractor),
     "follower": Kind("follower", "register_followers", Follower),
     "timing": Kind("timing model", "register_timing", TimingModel),
+    "performer": Kind("performer", "register_performers", Performer),
     "renderers": Kind("renderer", "register_renderers", Renderer),
     "cues": Kind("cue source", "register_cues", CueSource),
     "effects": Kind("effect", "register_effects", Effect),

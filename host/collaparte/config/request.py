@@ -31,6 +31,7 @@ class Preferences:
     key: Key | None = None  # whether the accompaniment goes with musicians who are in another key
     sound: str | None = None  # the renderer of audio, in place of the chain's
     soundfont: PathLike | None = None
+    expression: float | None = None  # from 0, literal, to 1, free
 
     def over(self, piece: Mapping[str, Any]) -> "Preferences":
         missing = (field.name for field in fields(self) if getattr(self, field.name) is None)
@@ -38,6 +39,8 @@ class Preferences:
         for name, choices in (("style", get_args(Style)), ("key", get_args(Key))):
             if (value := getattr(merged, name)) not in (None, *choices):
                 raise InputError(f"{name}: {value!r} is not allowed. {suggest(str(value), choices)}")
+        if not 0 <= (merged.expression or 0) <= 1:
+            raise InputError(f"expression must be from 0 to 1, not {merged.expression:g}")
         return merged
 
 

@@ -11,7 +11,8 @@ from collaparte.score.model import Score
 
 MOST_TRANSPOSITION = 12  # semitones
 MOST_COUNT_IN = 8  # bars
-DIALS = ("tempo", "transpose", "countin", "volume", "guide", "coupling", "wait")  # commands that set one value
+# The commands that set one value.
+DIALS = ("tempo", "transpose", "countin", "volume", "guide", "coupling", "wait", "expression", "monitor")
 
 
 @dataclass(frozen=True)
@@ -113,6 +114,8 @@ VERBS = {
     "mute": Verb("on | off", "Follow in silence.", _switch),
     "volume": Verb("DECIBELS", "Play louder or softer.", lambda _, level: (_number(level, -30, 12),)),
     "guide": Verb("on | off", "Play the soloist's own part too, softly.", _switch),
+    "monitor": Verb("on | off", "Sound the keys of the soloist's MIDI keyboard too.", _switch),
+    "expression": Verb("AMOUNT", "From 0, literal, to 1, free.", lambda _, amount: (_number(amount, 0, 1),)),
     "wait": Verb("on | off", "Wait for each of the soloist's notes, however long it takes.", _switch),
     "panic": Verb("", "Stop, and send a note-off for every note that has been used."),
 }

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 import numpy as np
 
 from collaparte.api.coupling import Coupling
-from collaparte.api.plugin import InputKind, Plugin, Setup
+from collaparte.api.plugin import InputKind, Performer, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage, with_features
 from collaparte.engine.actions import Actions, Sent
 from collaparte.engine.commands import Command, parse_command
 from collaparte.engine.effects import Rack
+from collaparte.engine.monitor import Monitor
 from collaparte.engine.practice.attacks import ATTACK_FEATURE
 from collaparte.engine.transport import State, Transport
 from collaparte.errors import InputError, blame
@@ -22,6 +23,7 @@ from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
 from collaparte.formats.midi.events import MidiEvent, Sounding
 from collaparte.formats.samples import Samples
 from collaparte.score.actions import Word
+from collaparte.score.model import Score
 
 if TYPE_CHECKING:
     from collaparte.engine.echo.canceller import EchoCanceller
@@ -82,6 +84,9 @@ class Engine:
         from collaparte.api.hops import Resampler, tick_end
         from collaparte.engine.practice.model import Practice
 
+        self.setup = setup
+        if chain.performer and outputs and not setup.plain:
+            setup = replace(setup, score=_performed(self._build(chain.performer)))
         self.setup = self._given = setup
         self._tick_end = tick_end
         self._resampler = Resampler(setup.sample_rate, setup.channels)
@@ -123,6 +128,7 @@ class Engine:
         self._commands: deque[Command] = deque()
         self._in_flight: deque[MidiEvent] = deque()  # committed, but not yet sounded
         self._controls: list[MidiEvent] = []  # MIDI that came beside audio input, for the next tick
+        self._monitor = Monitor()
         self._resampler.reset()
         if self._echo:
             self._echo.reset()
@@ -308,6 +314,7 @@ class Engine:
 
     def _hear_event(self, event: MidiEvent, result: Result) -> None:
         if not self.setup.channels:
+            self._monitor.hear(event)
             time = min(max(event.time, self._ticks / TICKS_PER_SECOND), (self._ticks + 1) / TICKS_PER_SECOND)
             self._listen(Tick(time, _NO_SAMPLES, (event,)), result)
         else:
@@ -350,6 +357,7 @@ class Engine:
         assert self._timing
         self._running = self._timing
         self.playhead = self._transport.playhead(time)
+        self.playhead.keys = self._monitor.keys(self.playhead.time, is_on=self._transport.monitors)
         result.playheads.append(self.playhead)
         for renderer in self._renderers:
             self._running = renderer
@@ -372,6 +380,15 @@ class Engine:
             elif command := action.as_command(self.setup.score):
                 self._commands.append(command)
         return sent
+
+
+def _performed(performer: Performer) -> Score:
+    try:
+        if not isinstance(score := performer.perform(), Score):
+            raise TypeError(f"perform() must return a Score, not {score!r}")
+    except Exception as error:
+        raise blame(performer.name, error) from error
+    return score
 
 
 def _check(setup: Setup, chain: Chain) -> None:

@@ -55,7 +55,8 @@ class Transport:
         self._alone_at: float | None = None  # the playhead's beat while not listening
         self._jump = self._looping_back = False
         self._count_bars, self._decibels = 0, 0.0
-        self._guides = self._waits = self._was_sent = False
+        self._guides = self._waits = self._was_sent = self.monitors = False
+        self._amount = self.setup.expression
         self._counted_at: float | None = None  # when the count-in ends
         self.count_in.cancel()
 
@@ -68,6 +69,8 @@ class Transport:
         self._count_bars, self._decibels, self._guides = earlier._count_bars, earlier._decibels, earlier._guides
         self._transpose(earlier.transposition)
         self._wait(earlier._waits)
+        self._monitor(earlier.monitors)
+        self._expression(earlier._amount)
         if earlier._pace != self._pace:
             self._set_pace(earlier._pace)
         beat, (first, stop) = earlier._estimate.beat, self.loop or (0.0, self._score.end)
@@ -118,7 +121,7 @@ class Transport:
             head.limit = min(head.limit, self._estimate.limit)
             head.resting |= self._estimate.free and head.beat >= self._estimate.limit - 1e-3
         head.resting |= self.muted
-        head.transposition = self.transposition
+        head.transposition, head.expression = self.transposition, self._amount
         self._choose_the_key(head)
         head.loudness, head.guide = head.loudness + self._decibels * (not self.held), self._guides
         self._playhead = head
@@ -281,6 +284,14 @@ class Transport:
 
     def _guide(self, on: bool) -> None:
         self._guides = on
+
+    def _monitor(self, on: bool) -> None:
+        self.monitors = on
+
+    def _expression(self, amount: float) -> None:
+        self._amount = amount
+        if self._timing:
+            self._timing.set_expression(amount)
 
     def _wait(self, on: bool) -> None:
         self._waits = on

@@ -7,7 +7,7 @@ from typing import ClassVar
 from collaparte.errors import InputError
 from collaparte.formats.files import read_whole
 from collaparte.score import musescore
-from collaparte.score.midi_reader import read_midi_score
+from collaparte.score.midi.reader import read_midi_score
 from collaparte.score.model import Score
 from collaparte.score.musicxml.document import MOST_BYTES
 

@@ -20,6 +20,7 @@ _VOICE_NAME = re.compile(
 DEFAULT_TEMPO = 120.0
 TOGETHER = 0.03  # seconds within which notes are one onset
 UNPITCHED = -1  # in place of a pitch
+BENT = -1  # in place of a controller's number
 MOST_BARS, MOST_NOTES, MOST_HOURS = 100_000, 500_000, 24  # with repeats unfolded
 
 
@@ -43,7 +44,14 @@ class Playing(NamedTuple):
     stroke: float = 0.0  # beats for each stroke of a tremolo, or the written value of an appoggiatura
 
 
-PLAIN = Playing()
+class Shading(NamedTuple):
+    """What a performer makes of a note. The player's `expression` says how much of it is heard."""
+
+    louder: float = 0.0  # velocity
+    longer: float = 1.0  # times the length for which its key would be held
+
+
+PLAIN, UNSHADED = Playing(), Shading()
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +68,7 @@ class Note:
     syllable: bool | None = None  # whether one begins on it; None in a part without words
     voice: int = 0  # within its staff, from 1; 0 if the file does not say
     playing: Playing = PLAIN
+    shading: Shading = UNSHADED
 
     @property
     def end(self) -> float:
@@ -104,16 +113,18 @@ class Pedal:
     part: int
     beat: float
     down: bool
+    added: bool = False  # by a performer
 
 
 @dataclass(frozen=True, slots=True)
 class Control:
-    """A MIDI controller other than the sustain pedal, or with no `number` a change of program."""
+    """A MIDI controller other than the sustain pedal. With no `number` it is a program; with BENT, cents."""
 
     part: int
     beat: float
     number: int | None
     value: int
+    added: bool = False  # by a performer: a swell, on the controller for expression
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,6 +167,7 @@ class Score:
     actions: tuple[Action, ...] = ()
     unpitched: tuple[Note, ...] = ()  # spoken or clapped: listened for by their rhythm, and never played
     cadenzas: tuple[Mark, ...] = ()  # where free time begins. It lasts until the accompaniment next has a note.
+    dry: tuple[Setting, ...] = ()  # 1 from words that forbid the pedal, and 0 from those that allow it again
     unplayed: tuple[str, ...] = ()  # the printed bars that the order of play never reaches
     notated: bool = False  # its dynamics are signs on a page, so the balance between its voices is left to the player
     source: Path | None = field(default=None, compare=False)  # the file that it was read from
@@ -258,9 +270,9 @@ class Score:
 TIMED = {
     "notes": Note, "drums": Note, "bars": Bar, "tempos": TempoChange, "fermatas": Fermata, "marks": Mark,
     "pedals": Pedal, "controls": Control, "harmonies": Harmony, "swing": Setting, "couplings": Setting, "waits": Mark,
-    "movements": Mark, "actions": Action, "unpitched": Note, "cadenzas": Mark,
+    "movements": Mark, "actions": Action, "unpitched": Note, "cadenzas": Mark, "dry": Setting,
 }  # fmt: skip
-RECORDS = (Score, Part, Playing, *dict.fromkeys(TIMED.values()))  # all the classes that a score is made of
+RECORDS = (Score, Part, Playing, Shading, *dict.fromkeys(TIMED.values()))  # all the classes that a score is made of
 
 
 def setting_at(settings: Sequence[Setting], beat: float) -> float | None:

@@ -4,11 +4,10 @@ Everything is in beats, so it stretches with the live tempo. Lengths given in se
 """
 
 import math
-from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, cycle
+from itertools import cycle
 
 from collaparte.score.model import Note, Score, setting_at
 
@@ -21,8 +20,7 @@ _FIGURES = {  # steps of the scale; the last note takes the rest of the time
     "turn": (1, 0, -1, 0), "inverted-turn": (-1, 0, 1, 0), "delayed-turn": (1, 0, -1, 0),
 }  # fmt: skip
 _LIGHTER = 0.85  # the velocity of an ornament's inner notes, against its first
-_TOP, _BASS, _INNER, _UNDER_THE_SOLOIST = 5, 2, -6, -5  # of velocity
-_SOFTEST_VOICED = 20
+_SOFTEST = 20  # velocity, under which they are not lightened
 _LAST_BREATH = 0.03  # beats by which a movement's last notes end before the pause
 
 
@@ -42,8 +40,6 @@ def strokes_of(score: Score, notes: Sequence[Note], solo: Collection[int], *, pl
     for stroke in strokes:
         chords[score.parts[stroke.note.part - 1].instrument, stroke.beat].append(stroke)
     soloists = score.notes_of(solo)
-    if score.notated and not plain:
-        _balance(strokes, soloists)
     for (_, beat), chord in chords.items():
         second = score.tempo_at(beat) / 60
         _place_graces(chord, second, plain=plain)
@@ -60,25 +56,6 @@ def strokes_of(score: Score, notes: Sequence[Note], solo: Collection[int], *, pl
             if stroke.beat < movement.beat - 2 * _LAST_BREATH < stroke.end - _LAST_BREATH:
                 stroke.end = movement.beat - _LAST_BREATH
     return strokes
-
-
-def _balance(strokes: list[Stroke], soloists: list[Note]) -> None:
-    """Bring out the top voice and the bass, and keep under the soloist."""
-    starts, ends = [note.beat for note in soloists], list(accumulate((note.end for note in soloists), max))
-    sounding: list[Note] = []
-    by_beat: dict[float, list[Stroke]] = defaultdict(list)
-    for stroke in strokes:
-        by_beat[stroke.beat].append(stroke)
-    for beat, chord in by_beat.items():
-        sounding = [note for note in sounding if note.end > beat + 1e-6] + [stroke.note for stroke in chord]
-        top, bass = max(note.pitch for note in sounding), min(note.pitch for note in sounding)
-        begun = bisect_right(starts, beat + 1e-6)
-        under = _UNDER_THE_SOLOIST * bool(begun and ends[begun - 1] > beat + 1e-6)
-        for stroke in chord:
-            change = under + (
-                0 if top == bass else _TOP if stroke.pitch == top else _BASS if stroke.pitch == bass else _INNER
-            )
-            stroke.velocity = min(max(stroke.velocity + change, min(stroke.velocity, _SOFTEST_VOICED)), 127)
 
 
 def _place_graces(chord: list[Stroke], second: float, *, plain: bool) -> None:
@@ -163,7 +140,7 @@ def _tremolo(stroke: Stroke, second: float, shared: tuple[float, float] | None) 
 
 
 def _softened(stroke: Stroke, place: int) -> int:
-    return max(round(stroke.velocity * _LIGHTER), min(stroke.velocity, _SOFTEST_VOICED)) if place else stroke.velocity
+    return max(round(stroke.velocity * _LIGHTER), min(stroke.velocity, _SOFTEST)) if place else stroke.velocity
 
 
 def _swing(strokes: list[Stroke], score: Score, led: set[float]) -> None:

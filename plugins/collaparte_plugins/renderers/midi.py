@@ -1,8 +1,8 @@
 """The accompaniment as MIDI."""
 
-from collaparte import MidiEvent, Output, Playhead, Renderer, Sequencer, Setup
+from collaparte import Output, Playhead, Renderer, Sequencer, Setup
 
-_BEND, _BEND_RANGE, _BEND_STEP = 0xE0, 200, 3  # the status; General MIDI's range, and the least change, in cents
+_BEND_STEP = 3  # cents: the least change that is sent
 
 
 class Midi(Renderer):
@@ -23,8 +23,5 @@ class Midi(Renderer):
     def render(self, playhead: Playhead, output: Output) -> None:
         if self.setup.key == "follow" and abs(playhead.tuning - self._cents) > _BEND_STEP:
             self._cents = playhead.tuning
-            high, low = divmod(round(8192 * (1 + min(max(self._cents / _BEND_RANGE, -1), 0.999))), 128)
-            output.midi += [
-                MidiEvent(playhead.time, (_BEND | channel, low, high)) for channel in self._sequencer.channels
-            ]
+            output.midi += self._sequencer.detune(self._cents, playhead.time)
         output.midi.extend(self._sequencer.advance(playhead))

@@ -9,7 +9,7 @@ from collaparte import Estimate, Fermata, MidiEvent, Onset, Setup
 from collaparte.offline.simulation import Rubato
 from collaparte.score.model import Setting
 from collaparte_plugins.timing.coupled.course import Course
-from collaparte_plugins.timing.coupled.forecast import Forecast
+from collaparte_plugins.timing.coupled.forecast.network import Forecast
 from collaparte_plugins.timing.coupled.model import Coupled, CoupledOptions
 from collaparte_plugins.timing.coupled.timeline import Timeline
 from collaparte_plugins.timing.coupled.waiting import Foresight, plan

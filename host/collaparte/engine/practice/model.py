@@ -30,8 +30,9 @@ class Caution(NamedTuple):
     measured: float = 0.5  # and at which their speed is measured
     possible: float = 0.01  # under which the course says nothing of where they are
     placed: float = 0.45  # of that, which one place must hold
+    gone: float = 0.99  # from which any of several like places will do
     beyond_doubt: float = 0.9999  # for a start in the middle that no follower goes on to prove, or out of free time
-    proof: tuple[int, int] = (4, 7)  # played or sung notes in a row that show the piece to have begun, wherever it is
+    proof: tuple[int, int] = (6, 7)  # played or sung notes in a row that show the piece to have begun, wherever it is
     of_the_piece: float = 0.15  # the belief that it is not, under which a note counts toward that
     new_start: float = 3.0  # seconds of silence after which the count begins again
     agreement: int = 3  # attacks at the follower's place that show it to go by pitch, as we do
@@ -241,6 +242,7 @@ class Practice:
         is_proved = not self._has_begun and self._count_toward_a_start(attack) >= caution.proof[attack.is_sung]
         # Where verses are alike, the first will do.
         is_placed = rival.weight > caution.placed * beliefs.away or self._restraint.lost > 2 or is_proved
+        is_placed |= beliefs.away > caution.gone
         if (
             beliefs.away > (caution.believed_in_free_time if free.is_free else needed)
             and is_placed
@@ -337,7 +339,7 @@ class Practice:
         seconds, caution = self._marks.table["seconds"], self.caution
         way = abs(seconds[place.landed] - seconds[place.left]), abs(place.landed - place.left)
         is_far = place.left != NOWHERE and way[0] > caution.far[0] and way[1] > caution.far[1]
-        had_stopped = abs(place.landed_at - self._stopped_until) < caution.stop
+        had_stopped = abs(place.landed_at - self._stopped_until) < caution.unsure_for
         return self._has_begun and is_far and not had_stopped and self._confidence > caution.adrift
 
     def _count_toward_a_start(self, attack: Attack) -> int:
@@ -345,8 +347,8 @@ class Practice:
         if not attack.is_revised and not attacks.is_repeated:
             is_next = max(beliefs.best, beliefs.rival, key=lambda place: place.weight).began == attack.time
             fits = beliefs.astray < self.caution.of_the_piece and attacks.breath < self.caution.new_start
-            # Talk fits a song in some key, but for a syllable here and there.
-            self._in_a_row = (self._in_a_row + is_next) * (fits and (is_next or not attack.is_sung))
+            is_noise = float(attack.pitches @ attack.pitches) < _CLEAR
+            self._in_a_row = (self._in_a_row + is_next) * (fits and (is_next or is_noise))
         return self._in_a_row
 
     def _measure_the_speed(self, place: Place) -> None:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 NOTE_OFF, NOTE_ON, CONTROL, PROGRAM, BEND = 0x80, 0x90, 0xB0, 0xC0, 0xE0
 SUSTAIN, OTHER_PEDALS = 64, (66, 67)
+EXPRESSION, BANKS = 11, (0, 32)
+AT_REST = {0: 0, 32: 0, 1: 0, 7: 100, 10: 64, 11: 127}  # the bank, modulation, volume, pan and expression at first
 _SYSTEM, _STOP = 0xF0, 0xFC
 DRUM_CHANNEL = 9
 

@@ -62,7 +62,7 @@ class SequencerLink:
                 self._pace += 0.01 * (self._setup.score.tempo_at(estimate.beat) / estimate.tempo - self._pace)
         for head in result.playheads:
             beat = math.nan if head.beat is None else head.beat
-            numbers = head.time + clock_offset, beat, head.tempo, head.limit, head.loudness, self._pace
+            numbers = head.time + clock_offset, beat, head.tempo, head.limit, head.loudness, head.expression, self._pace
             self._send("/playhead", numbers, (head.jumped, head.resting, head.transposition))
 
     def close(self) -> None:

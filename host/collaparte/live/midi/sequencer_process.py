@@ -112,7 +112,7 @@ class Player:
         if message.address == "/midi":
             self._enqueue(MidiEvent(message.params[0], tuple(message.params[1:])))
             return
-        at, beat, tempo, limit, loudness, pace, jumped, resting, transposition = message.params
+        at, beat, tempo, limit, loudness, expression, pace, jumped, resting, transposition = message.params
         beat, self._pace = None if math.isnan(beat) else beat, pace
         self._playhead = Playhead(
             at,
@@ -123,6 +123,7 @@ class Player:
             resting=bool(resting),
             transposition=transposition,
             loudness=loudness,
+            expression=expression,
         )
         shadow.advance(self._playhead)
 

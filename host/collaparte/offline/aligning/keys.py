@@ -23,7 +23,7 @@ class _Chain(NamedTuple):
 
 
 def struck_times(keys: Sequence[MidiEvent], chords: Sequence[set[int]], heard: Floats) -> Floats:
-    """Pairs chords with attacks, in order. A chord without one keeps the time at which it was `heard`."""
+    """Pairs chords with attacks, in order, near the times at which they were `heard`. One without gets NaN."""
     starts: list[float] = []
     attacks: list[set[int]] = []
     for key in keys:
@@ -43,7 +43,7 @@ def struck_times(keys: Sequence[MidiEvent], chords: Sequence[set[int]], heard: F
             if not kept or chain.worth > kept[-1].worth:
                 kept = [chain] if chain.attack < near.start else [*kept, chain]
         chains = kept
-    times, best = heard.copy(), chains[-1]
+    times, best = np.full(len(heard), np.nan), chains[-1]
     while best.before:
         times[best.chord], best = starts[best.attack], best.before
     return times

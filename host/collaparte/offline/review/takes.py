@@ -98,13 +98,16 @@ def _by_keys(performance: Performance, chords: list[list[Note]], heard: Pass, tr
             any(k.data[1] == chord[-1].pitch + shift for k in near) for chord, near in zip(chords, nearby, strict=True)
         )
 
-    shift, reviews = max((transpose + octave for octave in (0, -12, 12, -24, 24)), key=matches), []
+    shift, reviews = max((transpose + octave for octave in (0, -12, 12, -24, 24)), key=matches), {}
     used: set[MidiEvent] = set()
     within = keys[slice(*times.searchsorted([heard.times[0] - _TOLD_WITHIN, heard.end]))]
     struck = struck_times(within, [{note.pitch + shift for note in chord} for chord in chords], heard.times)
-    for chord, time in zip(chords, struck.tolist(), strict=True):
-        reviews += hear_keys(keys[slice(*times.searchsorted([time - 1, time + 1]))], used, chord, time, shift)
-    return reviews
+    for index in np.argsort(np.isnan(struck), kind="stable").tolist():  # those without an attack get what is left
+        time = float(heard.times[index] if np.isnan(struck[index]) else struck[index])
+        reviews[index] = hear_keys(
+            keys[slice(*times.searchsorted([time - 1, time + 1]))], used, chords[index], time, shift
+        )
+    return [review for index in sorted(reviews) for review in reviews[index]]
 
 
 def _write_table(path: Path, result: Review) -> None:

@@ -19,7 +19,7 @@ from collaparte.score.musicxml.words import (
 QUARTERS = {"breve": 8, "whole": 4, "half": 2, "quarter": 1, "eighth": 0.5, "16th": 0.25, "32nd": 0.125}
 Kind = Literal[
     "tempo", "dynamic", "accent", "wedge", "swell", "pedal", "soft pedal", "mark", "transpose", "pizzicato", "swing",
-    "sync", "harmony", "action", "cadenza",
+    "sync", "harmony", "action", "cadenza", "dry",
 ]  # fmt: skip
 _FORTE_PERCENT = 0.9  # velocity, for each percent of a <sound>'s dynamics
 _COUPLINGS = {"none": 0.0, "tempo": 0.1, "mostly-tempo": 0.3, "mostly-event": 0.7, "event": 0.9, "always-event": 1.0}
@@ -105,6 +105,12 @@ def _manner(direction: Element, words: str, offset: Fraction) -> list[Marking]:
         found.append(Marking(offset, "pizzicato", words.startswith("pizz") if plucked is None else plucked))
     if re.match(r"una corda|mit verschiebung|tre corde|tutte (le )?corde", words):
         found.append(Marking(offset, "soft pedal", words.startswith(("una", "mit"))))
+    if re.search(r"\b(senza|sans|ohne|no|without) p[eé]d|\bsecc?o?\b|non legato|sempre stacc", words):
+        found.append(Marking(offset, "dry", 1.0))
+    elif re.search(r"\b(con|col|avec|mit|with) p[eé]d|^p[eé]d|\blegato|\bsostenuto", words) or any(
+        m.kind == "pedal" for m in found
+    ):
+        found.append(Marking(offset, "dry", 0.0))
     for swing in direction.iter("swing"):
         first, second = (max(float(swing.findtext(name) or 1), 1e-3) for name in ("first", "second"))
         return [*found, Marking(offset, "swing", min(max(first / (first + second), 0.1), 0.9))]

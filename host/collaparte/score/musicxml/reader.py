@@ -122,6 +122,7 @@ def _signs(instruments: list[Instrument], route: Route) -> dict[str, Any]:
     return {
         "marks": tuple(Mark(*row) for row in by_beat("mark") if row[1]),
         "cadenzas": tuple(Mark(*row) for row in by_beat("cadenza")),
+        "dry": tuple(Setting(*row) for row in by_beat("dry")),
         "swing": tuple(Setting(*row) for row in by_beat("swing")),
         "couplings": tuple(Setting(*row) for row in by_beat("sync")),
         "actions": tuple(sorted(dict.fromkeys(actions), key=lambda action: action.beat)),

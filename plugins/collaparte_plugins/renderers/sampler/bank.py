@@ -10,7 +10,7 @@ import numpy as np
 
 from collaparte import InputError
 from collaparte_plugins.renderers.sampler import soundfont as sf
-from collaparte_plugins.renderers.sampler.voices import RELEASE
+from collaparte_plugins.renderers.sampler.voices import LOWEST_HERTZ, RELEASE
 
 Preset = tuple[int, int]  # bank and program
 _GUARD = 8  # samples of silence around each, for the interpolation
@@ -55,7 +55,7 @@ class Bank:
         return [self._voice(zone, key, velocity, cents) for zone in zones if velocity in zone.span(sf.VELOCITIES)]
 
     def _voice(self, zone: sf.Zone, key: int, velocity: int, cents: float) -> dict[str, Any]:
-        values, number = zone.at(velocity), zone.generators[sf.SAMPLE] & 0xFFFF
+        values, number = zone.at(key, velocity), zone.generators[sf.SAMPLE] & 0xFFFF
         sample, (first, last, *_) = self._font.samples[number], self._places[number]
         start, end, loop_start, loop_end = (
             min(max(place + values[fine] + 32768 * values[coarse], first), last)
@@ -78,6 +78,8 @@ class Bank:
             "cutoff": min(values[sf.CUTOFF], 13_500), "sweep": min(values[sf.ENVELOPE_TO_CUTOFF], 12_000),
             "quality": 10 ** (resonance / 200) / math.sqrt(2),
             "envelope": envelope, "filter_envelope": _envelope(values, sf.FILTER_ENVELOPE, key, 1000),
+            "lfo": _oscillator(values, sf.LFO), "vibrato": _oscillator(values, sf.VIBRATO),
+            "wavers": [values[to] for to in (sf.VIBRATO_TO_PITCH, sf.LFO_TO_PITCH, sf.LFO_TO_CUTOFF, sf.LFO_TO_VOLUME)],
             "released_at": _NEVER, "gain": 0, "low": 0, "band": 0,
         }  # fmt: skip
 
@@ -87,3 +89,8 @@ def _envelope(values: list[float], first: int, key: int, depth: int) -> list[flo
     timecents = delay, attack, hold + (60 - key) * hold_by_key, decay + (60 - key) * decay_by_key, release
     seconds = [2 ** (min(max(value, -12_000), 8000) / 1200) for value in timecents]
     return [*seconds[:4], min(max(sustain / depth, 0), 1), seconds[4]]
+
+
+def _oscillator(values: list[float], first: int) -> list[float]:
+    delay, frequency = (min(max(value, -16_000), 5000) for value in values[first : first + 2])
+    return [2 ** (delay / 1200), LOWEST_HERTZ * 2 ** (frequency / 1200)]

@@ -14,13 +14,17 @@ from collaparte import InputError
 
 # Generators, by their numbers in the specification.
 START, END, LOOP_START, LOOP_END, CUTOFF, RESONANCE, ENVELOPE_TO_CUTOFF, PAN = 0, 1, 2, 3, 8, 9, 11, 17
+LFO_TO_PITCH, VIBRATO_TO_PITCH, LFO_TO_CUTOFF, LFO_TO_VOLUME = 5, 6, 10, 13
+LFO, VIBRATO = 21, 23  # each has a delay and a frequency
 FILTER_ENVELOPE, ENVELOPE = 25, 33  # each has delay, attack, hold, decay, sustain, release, and two that follow the key
 INSTRUMENT, KEYS, VELOCITIES, ATTENUATION, COARSE, FINE, SAMPLE, MODE, SCALE, EXCLUSIVE, ROOT = (
     41, 43, 44, 48, 51, 52, 53, 54, 56, 57, 58,
 )  # fmt: skip
 COARSE_OFFSETS = {START: 4, END: 12, LOOP_START: 45, LOOP_END: 50}
 DRUM_BANK = 128
-_DEFAULTS = {CUTOFF: 13_500, SCALE: 100, ROOT: -1} | dict.fromkeys((25, 26, 27, 28, 30, 33, 34, 35, 36, 38), -12_000)
+_DEFAULTS = {CUTOFF: 13_500, SCALE: 100, ROOT: -1} | dict.fromkeys(
+    (21, 23, 25, 26, 27, 28, 30, 33, 34, 35, 36, 38), -12_000
+)
 _NOT_ADDED = {*COARSE_OFFSETS, *COARSE_OFFSETS.values(), INSTRUMENT, KEYS, VELOCITIES, SAMPLE, MODE, EXCLUSIVE, ROOT}
 _ALL = 127 << 8
 _COMPRESSED = 0x10
@@ -37,7 +41,7 @@ _TABLES = {
     **{f"{level}gen": [("number", "<u2"), ("value", "<i2")] for level in "pi"},
     **{f"{level}mod": _MODULATOR for level in "pi"},
 }  # fmt: skip
-_VELOCITY, _VELOCITY_TO_LEVEL = 2, (0x0502, ATTENUATION, 0)
+_VELOCITY, _KEY, _VELOCITY_TO_LEVEL = 2, 3, (0x0502, ATTENUATION, 0)
 
 Modulators = dict[tuple[int, int, int], int]  # amounts, by source, target and second source
 
@@ -52,23 +56,26 @@ class Zone:
         packed = self.generators.get(generator, _ALL)
         return range(packed & 0xFF, (packed >> 8 & 0xFF) + 1)
 
-    def at(self, velocity: int) -> list[float]:
-        """Every generator's value, after the modulators that velocity drives."""
-        values = [0.0] * 64
+    def at(self, key: int, velocity: int) -> list[float]:
+        """Every generator's value, after the modulators that the key and the velocity drive."""
+        values, shares = [0.0] * 64, {_VELOCITY: velocity / 127, _KEY: key / 127}
         for number, value in self.generators.items():
             values[number % 64] = value
         for (source, target, second), amount in self.modulators.items():
-            if source & 0xFF == _VELOCITY and not second and target < 64:
-                values[target] += amount * _curve(source, velocity / 127)
+            if source & 0xFF in shares and (not second or second & 0xFF in shares) and target < 64:
+                values[target] += amount * math.prod(_curve(s, shares[s & 0xFF]) for s in (source, second) if s)
         return values
 
 
 def _curve(source: int, share: float) -> float:
     share, kind = 1 - share if source & 0x100 else share, source >> 10
+    share = 2 * share - 1 if source & 0x200 else share
     if kind in (1, 2):  # concave, and its mirror image
-        bent = min(-40 / 96 * math.log10(max(1 - share if kind == 1 else share, 1e-3)), 1.0)
-        share = bent if kind == 1 else 1 - bent
-    return 2 * share - 1 if source & 0x200 else share
+        bent = min(-40 / 96 * math.log10(max(1 - abs(share) if kind == 1 else abs(share), 1e-3)), 1.0)
+        return math.copysign(bent if kind == 1 else 1 - bent, share)
+    if kind == 3:  # a switch
+        return math.copysign(1, share) if source & 0x200 else float(share >= 0.5)
+    return share
 
 
 class SoundFont:
@@ -108,7 +115,11 @@ class SoundFont:
         fitting = [i for i, preset in enumerate(presets[:-1]) if (preset["bank"] == DRUM_BANK) == (bank == DRUM_BANK)]
         if not fitting:
             return []
-        index = min(fitting, key=lambda i: (int(presets[i]["bank"]), abs(int(presets[i]["program"]) - program)))
+        exact = [i for i in fitting if (presets[i]["bank"], presets[i]["program"]) == (bank, program)]
+        program *= bank != DRUM_BANK  # the standard kit stands in for any other
+        index = min(
+            exact or fitting, key=lambda i: (int(presets[i]["bank"]), abs(int(presets[i]["program"]) - program))
+        )
         zones = []
         for outer in self._level("p", presets, index, INSTRUMENT):
             for inner in self._level("i", self._tables["inst"], outer.generators[INSTRUMENT] & 0xFFFF, SAMPLE):

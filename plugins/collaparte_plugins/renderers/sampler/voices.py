@@ -20,11 +20,19 @@ VOICE = np.dtype(
         ("released_at", "f8"),
         ("envelope", "f8", 6),  # delay, attack, hold, decay and release in seconds, and the fall to the sustain
         ("filter_envelope", "f8", 6),
+        *((name, "f8", 2) for name in ("lfo", "vibrato")),  # the delay in seconds, and hertz
+        (
+            "wavers",
+            "f8",
+            4,
+        ),  # cents of pitch from the vibrato; and from the other, the same, of the cutoff, and centibels
         *((name, "f8") for name in ("gain", "low", "band")),  # the last step's, and the filter's memory
     ],
     align=True,
 )
 FREE = -1
+LOWEST_HERTZ = 8.176  # from which cents are counted
+LEFT, RIGHT, CENTS, WHEEL = range(4)  # a channel's gains, its bend, and the cents of vibrato that its wheel adds
 DELAY, ATTACK, HOLD, DECAY, SUSTAIN, RELEASE = range(6)
 _STEP = 32  # frames for which an envelope is a straight line
 _DEPTH, _INAUDIBLE = 96.0, 0.8  # decibels through which an envelope falls; the share of them at which a voice ends
@@ -40,28 +48,37 @@ def _fallen(envelope: NDArray[np.float64], age: float, released_at: float) -> tu
 
 @kernel
 def sound_voices(voices: np.ndarray, pool: NDArray[np.int16], channels: Samples, rate: int, audio: Samples) -> None:
-    """`channels` holds each one's gain on the left and on the right."""
     for voice in voices:
         if voice["owner"] == FREE:
             continue
         first = min(int(max(-voice["age"], 0.0) * rate), len(audio))
         voice["age"] += first / rate
-        left, right = voice["left"] * channels[voice["channel"], 0], voice["right"] * channels[voice["channel"], 1]
         for start in range(first, len(audio), _STEP):
-            _sound_step(voice, pool, left, right, rate, audio[start : start + _STEP])
+            _sound_step(voice, pool, channels[voice["channel"]], rate, audio[start : start + _STEP])
 
 
 @kernel(inner=True)
-def _sound_step(voice: np.void, pool: NDArray[np.int16], left: float, right: float, rate: int, audio: Samples) -> None:
+def _triangle(oscillator: NDArray[np.float64], age: float) -> float:
+    turns = max(age - oscillator[0], 0.0) * oscillator[1] + 0.25
+    return 1 - 4 * abs(turns - math.floor(turns) - 0.5)
+
+
+@kernel(inner=True)
+def _sound_step(voice: np.void, pool: NDArray[np.int16], channel: Samples, rate: int, audio: Samples) -> None:
     voice["age"] += len(audio) / rate
     risen, fallen = _fallen(voice["envelope"], voice["age"], voice["released_at"])
     opened, closed = _fallen(voice["filter_envelope"], voice["age"], voice["released_at"])
-    hertz = 8.176 * 2 ** ((voice["cutoff"] + voice["sweep"] * opened * max(1 - closed, 0.0)) / 1200)
+    lfo, wavers = _triangle(voice["lfo"], voice["age"]), voice["wavers"]
+    cents = channel[CENTS] + (wavers[0] + channel[WHEEL]) * _triangle(voice["vibrato"], voice["age"]) + wavers[1] * lfo
+    step = voice["step"] * 2 ** (min(cents, 4800.0) / 1200)
+    left, right = voice["left"] * channel[LEFT], voice["right"] * channel[RIGHT]
+    cutoff = voice["cutoff"] + voice["sweep"] * opened * max(1 - closed, 0.0) + wavers[2] * lfo
+    hertz = LOWEST_HERTZ * 2 ** (cutoff / 1200)
     # A state-variable filter, which stays stable however fast its cutoff moves.
     tangent = math.tan(math.pi * min(max(hertz, 20.0) / rate, 0.45))
     norm = 1 / (1 + tangent * (tangent + 1 / voice["quality"]))
     gain, place, low, band = voice["gain"], voice["place"], voice["low"], voice["band"]
-    slope = (risen * 10 ** (-_DEPTH * fallen / 20) - gain) / len(audio)
+    slope = (risen * 10 ** (-_DEPTH * fallen / 20 + min(wavers[3] * lfo, 120.0) / 200) - gain) / len(audio)
     loops = voice["mode"] == 1 or (voice["mode"] == 3 and voice["age"] < voice["released_at"])
     loop, end = int(voice["loop_end"] - voice["loop_start"]), int(voice["loop_end"] if loops else voice["end"])
     for frame in range(len(audio)):
@@ -78,7 +95,7 @@ def _sound_step(voice: np.void, pool: NDArray[np.int16], left: float, right: flo
         value = cubic(a, b, c, d, place - at)
         through = norm * (band + tangent * (value - low))
         value = low + tangent * through
-        band, low, gain, place = 2 * through - band, 2 * value - low, gain + slope, place + voice["step"]
+        band, low, gain, place = 2 * through - band, 2 * value - low, gain + slope, place + step
         audio[frame, 0] += left * gain * value
         audio[frame, 1] += right * gain * value
     voice["gain"], voice["place"], voice["low"], voice["band"] = gain, place, low + 1e-9, band

@@ -5,8 +5,8 @@ from bisect import bisect_right
 import numpy as np
 
 from collaparte import Setup
-from collaparte_plugins.timing.coupled.contour import Floats
-from collaparte_plugins.timing.coupled.forecast import Forecast, Network, Observer
+from collaparte_plugins.timing.coupled.forecast.contour import Floats
+from collaparte_plugins.timing.coupled.forecast.network import Forecast, Network, Observer
 from collaparte_plugins.timing.coupled.lateness import Lateness, Listening
 from collaparte_plugins.timing.coupled.soloist import Tendencies
 from collaparte_plugins.timing.coupled.timeline import Timeline

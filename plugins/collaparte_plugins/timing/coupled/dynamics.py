@@ -1,31 +1,55 @@
 """Following the soloist's dynamics."""
 
 import math
+from typing import NamedTuple
 
-_RECENT, _USUAL = 1.5, 40.0  # seconds of memory
-_MOST = 10.0  # decibels
+_RECENT, _USUAL = 1.2, 120.0  # seconds of memory
+_MOST = 15.0  # decibels
+_UNMARKED = 70  # the velocity of a score without dynamics
+_MIDDLING = 72.5  # decibels, as 40 log10(velocity): a pianist's right hand in such a score
+_WRITTEN = 20  # decibels for a tenfold velocity: players make about half of a written change
+
+
+class Levels(NamedTuple):
+    """Decibels, beyond what the score asks for. A microphone's gain is unknown, so it gives only the second."""
+
+    note: float  # the last, against the recent ones
+    phrase: float  # those, against the usual
+    player: float  # the usual, against a middling touch
+
+
+# The share of each that is followed, for each unit of the option `dynamics`. Fitted together with `Voicing`.
+FOLLOWED = Levels(0.81, 1.01, 1.6)
 
 
 class Dynamics:
-    """How much louder than usual the soloist is, beyond what the score asks for. The microphone's gain cancels out."""
-
-    def __init__(self) -> None:
+    def __init__(self, *, hears_keys: bool) -> None:
+        self._hears_keys = hears_keys
         self._recent = self._usual = 0.0
         self._started: float | None = None
         self._last = 0.0
-        self._peak, self._velocity = -math.inf, 64
+        self._peak, self._written = -math.inf, 0.0
+
+    @property
+    def levels(self) -> Levels:
+        now = self._peak - self._written
+        if not self._hears_keys or (now == -math.inf and self._started is None):
+            return Levels(0.0, self._recent - self._usual, 0.0)
+        recent, usual = (now, now) if self._started is None else (self._recent, self._usual)
+        return Levels(now - recent if now > -math.inf else 0.0, recent - usual, usual - _MIDDLING)
 
     @property
     def decibels(self) -> float:
-        return min(max(self._recent - self._usual, -_MOST), _MOST)
+        note, phrase, player = (min(max(level, -_MOST), _MOST) for level in self.levels)
+        return FOLLOWED.note * note + FOLLOWED.phrase * phrase + FOLLOWED.player * player
 
     def hear(self, loudness: float) -> None:
         self._peak = max(self._peak, loudness)
 
     def next_note(self, time: float, written_velocity: int) -> None:
         """The last note counts at its loudest."""
-        level = self._peak - 20 * math.log10(self._velocity)  # players make about half of a written change
-        self._peak, self._velocity = -math.inf, max(written_velocity, 1)
+        level = self._peak - self._written
+        self._peak, self._written = -math.inf, _WRITTEN * math.log10(max(written_velocity, 1) / _UNMARKED)
         if level == -math.inf:
             return
         if self._started is None:

@@ -37,6 +37,7 @@ class Manner(NamedTuple):
     hearing: float = 0.04  # seconds after which an onset that was due would have been heard
     breath: float = 0.02  # seconds of silence in which a singer or a wind player may be breathing
     breath_doubt: float = 0.06  # seconds: the doubt from which we then wait for them
+    broadening: float = 0.35  # the share of its speed that an interlude has lost by its end, at the freest
     steady: float = 0.013  # the typical error of prediction up to which a soloist counts as keeping time
 
 
@@ -77,11 +78,12 @@ class Coupled(TimingModel):
     def reset(self) -> None:
         self._course.reset()
         self._couplings.reset()
-        self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics()
+        self._keeper, self._dynamics = TempoKeeper(self.setup.pace), Dynamics(hears_keys=not self.setup.channels)
         self._estimate = Estimate(0.0, None, 0.0, 0.0)
         self._ahead = 0.0  # seconds by which we lean on purpose, which is no lateness to make up
         self._error = _OPENING_ERROR  # the typical miss of the prediction, in seconds
         self._sounded_at, self._led_until, self._always_waits = 0.0, -math.inf, False
+        self.set_expression(self.setup.expression)
         self.seek(0.0)
         if self.options.introduction:
             self.start()
@@ -127,6 +129,9 @@ class Coupled(TimingModel):
 
     def set_waiting(self, always: bool) -> None:
         self._always_waits = always
+
+    def set_expression(self, expression: float) -> None:
+        self._expression = expression * (self.setup.score.notated and not self.setup.plain)
 
     def hear(self, estimate: Estimate) -> None:
         before, self._estimate = self._estimate, estimate
@@ -195,8 +200,11 @@ class Coupled(TimingModel):
         return _Outlook(Motion(place, 0.0 if overdue else speed), overdue, awaited)
 
     def _lean_toward(self, own: Motion, soloist: Motion, gamma: float) -> Motion:
-        share = 0.0 if self._leads else 1 - (1 - gamma) ** (TICK / _STEP)
-        return couple(own, soloist, 1 / self._keeper.pace, beta=(1 - self.options.pull) ** (TICK / _STEP), gamma=share)
+        easing = self.manner.broadening * self._expression * self._timeline.closing(own.place, self._coming())
+        share = 0.0 if self._leads or easing else 1 - (1 - gamma) ** (TICK / _STEP)
+        return couple(
+            own, soloist, (1 - easing) / self._keeper.pace, beta=(1 - self.options.pull) ** (TICK / _STEP), gamma=share
+        )
 
     def _stopping_place(self, own: Motion, outlook: _Outlook) -> float:
         places, coming = self._timeline.places, self._coming()

@@ -5,9 +5,10 @@ from bisect import bisect_left, bisect_right
 import numpy as np
 
 from collaparte import TOGETHER, Note, Setup
-from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE
+from collaparte_plugins.conventions import FERMATA_STRETCH, MOVEMENT_PAUSE, between
 
 _LONG_REST = 1.5  # seconds of rest after which the soloist's next note is an entry
+_INTERLUDE, _CLOSING = 3.5, 1.5  # seconds of rest that are one, and over which it draws to its end
 _PAUSE_BEATS = 0.01  # at the end of a movement, in which the pause passes
 _TOGETHER_AT_THE_END = 0.25  # of the soloists' last note, within which the other notes end with it
 _DENSITY_REACH = 2.0  # seconds on each side over which notes are counted
@@ -36,6 +37,7 @@ class Timeline:
         self.pitches: list[int] = []  # the highest at each onset
         self.velocities: list[int] = []
         self.awaited: list[bool] = []  # entries, and the notes after fermatas
+        self._entries: set[int] = set()  # those after an interlude
         silent_from = -np.inf
         solo = setup.solo_notes
         for note in [note for note in solo if not note.grace] or solo:
@@ -46,6 +48,8 @@ class Timeline:
                 self.pitches.append(0)
                 self.velocities.append(note.velocity)
                 self.awaited.append(place - silent_from >= _LONG_REST)
+                if place - max(silent_from, 0.0) >= _INTERLUDE and not setup.rehearsed:
+                    self._entries.add(len(self.beats) - 1)
             self.pitches[-1] = max(self.pitches[-1], note.pitch)
             silent_from = max(silent_from, self.place_of(note.end))
         accompaniment = [
@@ -100,6 +104,12 @@ class Timeline:
         entry, own = self.first_from(beat), bisect_left(self._duties, self.place_of(beat) - 1e-6)
         entry_place = self.places[entry] if entry < len(self.places) else np.inf
         return own < len(self._duties) and self._duties[own] < entry_place - TOGETHER
+
+    def closing(self, place: float, coming: int) -> float:
+        """From 0 to 1, over the last moments of an introduction or an interlude that leads to this onset."""
+        if coming not in self._entries:
+            return 0.0
+        return between(place, (self.places[coming] - _CLOSING, self.places[coming]))
 
     def density_coupling(self, place: float) -> float:
         """γ of Maezawa's eq. 11: the side with more notes leads."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from collaparte import kernel
 from collaparte_plugins.conventions import between
-from collaparte_plugins.timing.coupled.forecast import BLUR, Forecast
+from collaparte_plugins.timing.coupled.forecast.network import BLUR, Forecast
 
 _RANKS = (np.arange(32) + 0.5) / 32
 _OUTCOMES = np.log(_RANKS / (1 - _RANKS))  # of a logistic distribution, in its scales, and all as likely

@@ -12,10 +12,10 @@ from collaparte.errors import InputError
 from collaparte.formats.midi.events import DRUM_CHANNEL, SUSTAIN
 from collaparte.formats.midi.files import open_midi
 from collaparte.score.actions import MOST_ACTIONS, Action, is_action, parse_actions
+from collaparte.score.midi.controls import RESET, controls_of
 from collaparte.score.model import MOST_BARS, Bar, Control, Mark, Note, Part, Pedal, Score, in_order, tempo_changes
 from collaparte.score.musicxml.words import frees_the_time
 
-_KEPT_CONTROLLERS = (1, 7, 10, 11, 66, 67)  # vibrato, volume, pan, expression, and the other pedals
 _Timed = list[tuple[float, Any]]  # mido messages with their beats
 
 
@@ -47,23 +47,25 @@ def read_midi_score(path: Path) -> Score:
     pedals: list[Pedal] = []
     controls: list[Control] = []
     changes, sounds = of_type("control_change"), of_type("program_change")
+    moves = [item for item in everything if item[1].type in ("control_change", "program_change", "pitchwheel")]
     drum_channels = _drum_channels(of_type("sequencer_specific"), changes)
     for number, voice in enumerate(voices, 1):
         programs = [(beat, m.program) for beat, m in sounds if m.channel == voice.channel]
         own = [(beat, m) for beat, m in changes if m.channel == voice.channel]
-        first_note = min(note[0] for note in voice.notes)
+        first_note, is_drum = min(note[0] for note in voice.notes), voice.channel in drum_channels
         program = next((program for beat, program in reversed(programs) if beat <= first_note), 0)
         parts.append(Part(number, voice.name or f"Part {number}", program, voice.channel))
-        controls += [Control(number, beat, None, value) for beat, value in programs if beat > first_note]
-        controls += [Control(number, beat, m.control, m.value) for beat, m in own if m.control in _KEPT_CONTROLLERS]
+        controls += controls_of(
+            number, [item for item in moves if item[1].channel == voice.channel], first_note, is_drum=is_drum
+        )
         is_sung = sum(note[0] in voice.syllables for note in voice.notes) > len(voice.notes) / 2
-        (drums if voice.channel in drum_channels else notes).extend(
+        (drums if is_drum else notes).extend(
             Note(number, beat, end - beat, pitch, velocity, syllable=beat in voice.syllables if is_sung else None)
             for beat, end, pitch, velocity in voice.notes
         )
         down = False
         for beat, message in own:
-            if message.control == SUSTAIN and down != (message.value >= 64):
+            if message.control in (SUSTAIN, RESET) and down != (message.control == SUSTAIN and message.value >= 64):
                 down = not down
                 pedals.append(Pedal(number, beat, down))
 
@@ -105,8 +107,8 @@ def _actions(texts: list[tuple[float, str]], bars: tuple[Bar, ...], path: Path) 
 
 
 def _drum_channels(exclusives: _Timed, changes: _Timed) -> set[int]:
-    """Channel 10, and those that Roland's GS or Yamaha's XG turn into drums."""
-    channels = {DRUM_CHANNEL}
+    """Channel 10, and those that General MIDI 2, Roland's GS or Yamaha's XG turn into drums."""
+    channels = {DRUM_CHANNEL, *(m.channel for _, m in changes if (m.control, m.value) == (0, 120))}
     for data in (bytes(message.data) for _, message in exclusives):
         if len(data) >= 8 and (data[0], data[2:5], data[5] >> 4, data[6]) == (0x41, b"\x42\x12\x40", 1, 0x15):
             block = data[5] & 15  # GS counts channel 10 first

@@ -1,7 +1,7 @@
-"""When the soloists' next onsets will come, and how sure that is.
+"""The tempo filter gives a first guess. A small network reads the score and the playing so far, and answers with the
+spread of chances around that guess.
 
-The tempo filter gives a first guess. A small network, which `training/phrasing.py` fits to people's performances, reads
-the score and the playing so far, and answers with the spread of chances around that guess.
+`training/phrasing.py` fitted its weights to pianists' timing in (n)ASAP (Foscarin et al., Peter et al.).
 """
 
 import math
@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from collaparte import Setup
-from collaparte_plugins.timing.coupled.contour import Floats, contour_of
+from collaparte_plugins.timing.coupled.forecast.contour import Floats, contour_of
+from collaparte_plugins.timing.coupled.forecast.history import History, unit_for
 from collaparte_plugins.timing.coupled.habits import Habits
-from collaparte_plugins.timing.coupled.history import History, unit_for
 from collaparte_plugins.timing.coupled.soloist import Soloist, Tendencies
 from collaparte_plugins.timing.coupled.timeline import Timeline
 

@@ -1,0 +1,1 @@
+"""How the accompaniment is played: touch, pedal and swells."""

@@ -1,0 +1,1 @@
+"""When the soloists' next onsets will come, and how sure that is."""
