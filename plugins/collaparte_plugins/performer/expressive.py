@@ -17,6 +17,8 @@ from collaparte_plugins.performer.voicing import louder
 _PIANOS, _KEYBOARDS = range(6), range(8)
 _SUSTAINING = *range(40, 45), *range(48, 55), *range(56, 80)
 _PLAYED_LEVELS, _PLAYED_CHANGES = 8, 0.5  # velocities, and the share of notes at which that changes, in a performance
+_OF_A_PIANISTS = 0.5  # the share of that voicing which other instruments get
+_BESIDE_A_MICROPHONE = 4.0  # velocity: a voice or a violin bears more than a pianist's own right hand does
 _SOFTEST = 20  # the velocity under which nothing is voiced
 
 
@@ -54,7 +56,9 @@ class Expressive(Performer):
 
     def _shadings(self, texture: Texture) -> list[Shading]:
         velocities = np.array([note.velocity for note in texture.notes])
-        changes = np.maximum(louder(texture), np.minimum(_SOFTEST - velocities, 0)) * (velocities >= _SOFTEST / 2)
+        changes = louder(texture) * (1.0 if _program(texture) in _KEYBOARDS else _OF_A_PIANISTS)
+        changes += _BESIDE_A_MICROPHONE * bool(self.setup.channels)
+        changes = np.maximum(changes, np.minimum(_SOFTEST - velocities, 0)) * (velocities >= _SOFTEST / 2)
         shares = longer(texture, self.touch) if _program(texture) in _KEYBOARDS else np.ones(len(changes))
         return list(map(Shading, changes.tolist(), shares.tolist()))
 
