@@ -8,6 +8,7 @@ import pytest
 from collaparte import Estimate, Fermata, MidiEvent, Onset, Setup
 from collaparte.offline.simulation import Rubato
 from collaparte.score.model import Setting
+from collaparte_plugins.timing.coupled.attack import Attacks, Perception
 from collaparte_plugins.timing.coupled.course import Course
 from collaparte_plugins.timing.coupled.forecast.network import Forecast
 from collaparte_plugins.timing.coupled.model import Coupled, CoupledOptions
@@ -110,3 +111,13 @@ def test_the_shortest_pieces(notes):
     score = replace(numbered_duet(notes), fermatas=(Fermata(0, 1),))
     timing = Rubato(np.array([0, 32]), np.array([1, 17]))
     assert len(Stage(score, keystrokes(score, timing)).until(6).notes()) == notes
+
+
+@pytest.mark.parametrize(("rise", "later"), [(0.03, (0, 0)), (0.18, (0.03, 0.07))], ids=["struck", "bowed"])
+def test_a_slow_attack_is_felt_after_it_begins(rise, later):
+    attacks = Attacks(Perception(), hears_audio=True)
+    for onset in range(8):
+        felt = attacks.felt(onset, onset + 0.02, is_new=True) - onset
+        for age in np.arange(0.02, 0.9, 0.03):
+            attacks.hear_level(onset + age, 20 * np.log10(min(age / rise, 1)))
+    assert later[0] <= felt <= later[1]

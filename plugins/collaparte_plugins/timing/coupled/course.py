@@ -5,6 +5,7 @@ from bisect import bisect_right
 import numpy as np
 
 from collaparte import Setup
+from collaparte_plugins.timing.coupled.attack import Attacks, Perception
 from collaparte_plugins.timing.coupled.forecast.contour import Floats
 from collaparte_plugins.timing.coupled.forecast.network import Forecast, Network, Observer
 from collaparte_plugins.timing.coupled.lateness import Lateness, Listening
@@ -20,7 +21,7 @@ _SHORTEST = 0.3  # of the tempo filter's gap: the least that the forecast may ma
 
 
 class Course:
-    tendencies, foresight, listening = Tendencies(), Foresight(), Listening()
+    tendencies, foresight, listening, perception = Tendencies(), Foresight(), Listening(), Perception()
 
     def __init__(self, setup: Setup, timeline: Timeline) -> None:
         self._timeline, self._hears_audio = timeline, bool(setup.channels)
@@ -32,7 +33,8 @@ class Course:
 
     def reset(self) -> None:
         self._observer.reset()
-        self.lateness = Lateness(self._timeline, self.listening, hears_audio=self._hears_audio)
+        self.lateness = Lateness(self._timeline, self.listening)
+        self.attacks = Attacks(self.perception, hears_audio=self._hears_audio)
 
     def forget_place(self) -> None:
         self._observer.forget_place()
@@ -54,7 +56,7 @@ class Course:
     def hear(self, onset: int, began: float, variance: float, now: float, latency: float) -> None:
         """Hearing the last onset again corrects it. Then `plan` is for the next."""
         lateness, last, self._latency = self.lateness, self.onset, latency
-        time = lateness.feel(began, now, is_new=onset != last)
+        time = self.attacks.felt(began, now, is_new=onset != last)
         if last is not None and onset != last:
             lateness.learn((time - self.plan.expected) * (onset == last + 1), self.plan.doubt)
         lateness.meet(onset, time, now + latency)
@@ -66,7 +68,7 @@ class Course:
         assert last is not None
         for onset, (shares, centres, scales) in enumerate(self._network.answer(self._observer.question()), last):
             forecast = Forecast(shares, centres + lateness.moved + lateness.moving, scales * self._spreads[onset])
-            plans.append(plan(forecast, self.foresight, self._latency + lateness.hearing, lateness.mean))
+            plans.append(plan(forecast, self.foresight, self._latency + self.attacks.hearing, lateness.mean))
         times = self._times = [(guess := soloist.due(last)) + lateness.moved]
         for ahead in range(min(_MOST_LAID, len(self._timeline.places) - last - 1)):
             before, guess = guess, soloist.due(last + ahead + 1)

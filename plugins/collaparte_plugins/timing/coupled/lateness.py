@@ -8,7 +8,6 @@ from bisect import bisect_left
 from collections import deque
 from typing import NamedTuple
 
-from collaparte import TICK
 from collaparte_plugins.timing.coupled.timeline import Timeline
 
 _REMEMBERED = 8  # onsets
@@ -22,37 +21,17 @@ class Listening(NamedTuple):
     widest: float = 0.2  # seconds: the widest asynchrony that counts
     rate: float = 0.05  # of our mean lateness, for each shared onset
     on_trust: int = 6  # onsets for which we are taken to have been on time at the start
-    delay_rate: float = 0.1  # of the follower's mean delay, for each onset
-    longest_delay: float = 0.1  # seconds that count toward that
-    crisp: float = 0.025  # seconds: the delay with a sharp attack
-    slow: float = 0.6  # the share of any more by which an attack is also felt later
 
 
 class Lateness:
     """In seconds. Early is negative."""
 
-    def __init__(self, timeline: Timeline, listening: Listening, *, hears_audio: bool) -> None:
+    def __init__(self, timeline: Timeline, listening: Listening) -> None:
         self._timeline, self._listening = timeline, listening
-        self._delay = listening.crisp * hears_audio  # from an onset until the follower tells of it
         self.mean, self._shared = 0.0, listening.on_trust
         self.moved = 0.0  # by which the soloists have shifted for our sake, up to their last onset
         self._answer, self._precision = listening.answer, listening.answer_doubt**-2
         self.go_to(0.0)
-
-    @property
-    def hearing(self) -> float:
-        """From when an onset is felt until the tick on which we can answer it."""
-        return self._delay - self._slowness + TICK / 2
-
-    @property
-    def _slowness(self) -> float:
-        return self._listening.slow * max(self._delay - self._listening.crisp, 0.0)
-
-    def feel(self, began: float, now: float, *, is_new: bool) -> float:
-        """When a listener feels a note to fall. With a slow attack, or a consonant, that is after it begins."""
-        delay = min(max(now - began, 0.0), self._listening.longest_delay)
-        self._delay += self._listening.delay_rate * (delay - self._delay) * is_new
-        return began + min(self._slowness, delay)
 
     @property
     def moving(self) -> float:

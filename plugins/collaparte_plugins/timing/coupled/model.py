@@ -145,6 +145,7 @@ class Coupled(TimingModel):
             self.seek(self._opening)
         if estimate.loudness is not None:
             self._dynamics.hear(estimate.loudness)
+            self._course.attacks.hear_level(estimate.time, estimate.loudness)
             self._loudness, self._peak = estimate.loudness, max(self._peak, estimate.loudness)
 
     def advance(self, time: float) -> Playhead:
