@@ -1,7 +1,7 @@
 """The engine: blocks of input in, what to play out. It opens no device and never reads the wall clock."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
@@ -9,21 +9,20 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 import numpy as np
 
 from collaparte.api.coupling import Coupling
-from collaparte.api.plugin import InputKind, Performer, Plugin, Setup
+from collaparte.api.plugin import InputKind, Plugin, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage, with_features
 from collaparte.engine.actions import Actions, Sent
+from collaparte.engine.checks import check, performed
 from collaparte.engine.commands import Command, parse_command
 from collaparte.engine.effects import Rack
 from collaparte.engine.monitor import Monitor
 from collaparte.engine.practice.attacks import ATTACK_FEATURE
 from collaparte.engine.transport import State, Transport
 from collaparte.errors import InputError, blame
-from collaparte.formats.audio import HIGHEST_RATE, LOWEST_RATE
 from collaparte.formats.midi.events import MidiEvent, Sounding
 from collaparte.formats.samples import Samples
 from collaparte.score.actions import Word
-from collaparte.score.model import Score
 
 if TYPE_CHECKING:
     from collaparte.engine.echo.canceller import EchoCanceller
@@ -59,7 +58,7 @@ class Engine:
     """
 
     def __init__(self, setup: Setup, chain: Chain, *, outputs: Collection[InputKind] = ("midi", "audio")) -> None:
-        _check(setup, chain)
+        check(setup, chain)
         from collaparte.engine.compiling import compiling_together  # numba is slow to import
 
         if setup.channels and not chain.follower.plugin.hears_attacks:
@@ -86,7 +85,7 @@ class Engine:
 
         self.setup = setup
         if chain.performer and outputs and not setup.plain:
-            setup = replace(setup, score=_performed(self._build(chain.performer)))
+            setup = replace(setup, score=performed(self._build(chain.performer)))
         self.setup = self._given = setup
         self._tick_end = tick_end
         self._resampler = Resampler(setup.sample_rate, setup.channels)
@@ -380,30 +379,3 @@ class Engine:
             elif command := action.as_command(self.setup.score):
                 self._commands.append(command)
         return sent
-
-
-def _performed(performer: Performer) -> Score:
-    try:
-        if not isinstance(score := performer.perform(), Score):
-            raise TypeError(f"perform() must return a Score, not {score!r}")
-    except Exception as error:
-        raise blame(performer.name, error) from error
-    return score
-
-
-def _check(setup: Setup, chain: Chain) -> None:
-    given = "audio" if setup.channels else "midi"
-    if chain.input != given:
-        raise InputError(f"the follower '{chain.follower.plugin.name}' takes {chain.input} input, not {given}")
-    if not LOWEST_RATE <= setup.sample_rate <= HIGHEST_RATE:
-        raise InputError(f"the sample rate must be from {LOWEST_RATE} to {HIGHEST_RATE} Hz, not {setup.sample_rate}")
-    if setup.tempo is not None and not 5 <= setup.tempo <= 1000:
-        raise InputError(f"tempo must be from 5 to 1000 quarter notes a minute, not {setup.tempo:g}")
-    if not 0 <= setup.latency <= 2:
-        raise InputError(f"latency must be from 0 to 2 seconds, not {setup.latency:g}")
-    if not setup.solo_notes:
-        raise InputError(f"there is nothing to listen for: part {_listed(setup.solo)} has no pitched notes")
-
-
-def _listed(parts: Sequence[int]) -> str:
-    return ", ".join(map(str, parts))
