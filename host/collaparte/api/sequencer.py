@@ -25,7 +25,7 @@ from collaparte.score.model import BENT, Score
 from collaparte.score.performance import Stroke, strokes_of
 
 _SHORTEST = 0.04  # seconds for which a note is held even if the playhead leaps past its end
-_PEDAL_CHANGE = 0.08  # seconds for which the pedal stays up, so that the dampers can act
+_PEDAL_CHANGE, _QUICKEST_CHANGE = 0.08, 0.05  # seconds for which the pedal stays up, so that the dampers can act
 _PIZZICATO = 45  # General MIDI's program
 _SOFTEST = 15  # the velocity below which following a soft soloist does not go
 _WORTH_JOINING = 0.2  # seconds that must be left of a note for it to be struck late
@@ -81,6 +81,7 @@ class Sequencer:
         drums = [note for note in score.drums if note.part in parts]
         notes += [_cue(stroke, DRUM_CHANNEL) for stroke in strokes_of(score, drums, others, plain=plain)]
         self._cues = _one_to_a_key(score, notes, release_gap)
+        self._mean_louder = sum(cue.louder for cue in self._cues) / max(len(self._cues), 1)
         self._ends = np.array([cue.end * (cue.channel != DRUM_CHANNEL) for cue in self._cues])
         by_part = {p.number: channels[p.instrument, False] for p in score.parts if (p.instrument, False) in channels}
         by_part |= dict.fromkeys({note.part for note in drums} - {s.note.part for s in strokes}, DRUM_CHANNEL)
@@ -102,7 +103,9 @@ class Sequencer:
         self._next_message = 0
         self._pedalled: set[tuple[int, ...]] = set()
         self._programs_sent = self._is_with_them = False
-        self._moved: set[tuple[int, ...]] = set()  # the controllers that have been sent
+        self._moved: dict[tuple[int, ...], int] = {}  # the controllers that have been sent, and their last values
+        self._damped_at: dict[tuple[int, ...], float] = {}  # when each pedal may go down again
+        self._to_press: set[tuple[int, ...]] = set()  # those that are waiting for that
 
     def detune(self, cents: float, time: float) -> list[MidiEvent]:
         """The messages that bend every pitched instrument by this much, beside any bend in the score."""
@@ -141,8 +144,12 @@ class Sequencer:
             self._next_message < len(self._messages) and (message := self._messages[self._next_message]).beat <= reach
         ):
             self._next_message += 1
-            if not (playhead.resting and _is_pedal(message.data)):
-                self._send(self._shaded(message), when(message.beat), events)
+            data = self._shaded(message)
+            is_news = not message.added or _is_pedal(data) or self._moved.get(data[:-1], 127) != data[-1]
+            if is_news and not (playhead.resting and _is_pedal(data)):
+                self._send(data, when(message.beat), events)
+        for pedal in [pedal for pedal in self._to_press if self._damped_at[pedal] < now + TICK]:
+            self._send((*pedal, 127), max(self._damped_at[pedal], now), events)
         while self._next < len(self._cues) and (cue := self._cues[self._next]).beat <= reach:
             self._next += 1
             if cue.written >= self._from and not playhead.resting:
@@ -170,9 +177,8 @@ class Sequencer:
             events.append(MidiEvent(time, (NOTE_OFF | key[0], key[1], 0)))
         amount = playhead.expression / NATURAL
         self._held[key] = cue.end + min(amount, 1.0) * (cue.shaded_end - cue.end), time + _SHORTEST
-        velocity = round(
-            (cue.value + amount * cue.louder) * 10 ** (playhead.loudness / 40)
-        )  # General MIDI's curve: 40 log10(velocity)
+        louder = amount * cue.louder - max(amount - 1, 0.0) * self._mean_louder  # freer is not softer
+        velocity = round((cue.value + louder) * 10 ** (playhead.loudness / 40))  # General MIDI's curve
         events.append(MidiEvent(time, (NOTE_ON | key[0], key[1], min(max(velocity, min(cue.value, _SOFTEST), 1), 127))))
 
     def _shaded(self, message: _Message) -> tuple[int, ...]:
@@ -194,15 +200,22 @@ class Sequencer:
             events.append(self._bend(data[0] - BEND, time))
             return
         if _is_pedal(data):
-            if not (data[-1] or data[:-1] in self._pedalled or self._expression >= _PEDALS_FROM):
+            self._to_press.discard(pedal := data[:-1])
+            if not (data[-1] or pedal in self._pedalled):
                 return
+            if data[-1] and time < self._damped_at.get(pedal, -math.inf):  # the playhead leapt through a change
+                self._to_press.add(pedal)
+                return
+            if data[1:] == (SUSTAIN, 0):
+                self._damped_at[pedal] = time + _QUICKEST_CHANGE
             (self._pedalled.add if data[-1] else self._pedalled.discard)(data[:-1])
-        self._moved.add(data[:-1])
+        self._moved[data[:-1]] = data[-1]
         events.append(MidiEvent(time, data))
 
     def _release_all(self, time: float, events: list[MidiEvent]) -> None:
         events += [MidiEvent(time, (NOTE_OFF | channel, pitch, 0)) for channel, pitch in self._held]
         self._held.clear()
+        self._to_press.clear()
         for pedal in sorted(self._pedalled):
             self._send((*pedal, 0), time, events)
 

@@ -19,7 +19,7 @@ _SUSTAINING = *range(40, 45), *range(48, 55), *range(56, 80)
 _PLAYED_LEVELS, _PLAYED_CHANGES = 8, 0.5  # velocities, and the share of notes at which that changes, in a performance
 _OF_A_PIANISTS = 0.5  # the share of that voicing which other instruments get
 _BESIDE_A_MICROPHONE = 4.0  # velocity: a voice or a violin bears more than a pianist's own right hand does
-_SOFTEST = 20  # the velocity under which nothing is voiced
+_SOFTEST = 24  # the velocity under which nothing is voiced
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,19 @@ def test_the_pedal_changes_just_after_each_new_harmony():
         assert [is_pedalled(events, SONG, bar + offset) for offset in (-0.1, 0.06, 0.3, 3.5)] == [1, 0, 1, 1]
 
 
+def test_the_dampers_fall_even_when_the_soloist_comes_early():
+    keys = keystrokes(SONG, Rubato(np.array([0, 7, 8, 16]), np.array([1, 5.2, 5.5, 10.3])))
+    moves = np.array(controller(hear(SONG, keys).midi, 64))
+    assert moves[:8, 1].tolist() == [127, 0] * 4
+    assert np.diff(moves[:7, 0])[1::2].min() >= 0.049
+
+
+def test_a_forte_does_not_drown_someone_who_played_the_piano_loudly():
+    score = with_notes(SONG, [replace(n, velocity=40 if n.beat < 8 else 96) for n in SONG.notes])
+    keys = keystrokes(with_notes(score, [replace(n, velocity=75) for n in score.notes]), steady(score))
+    assert max(velocities(hear(score, keys, expression=0).midi)) <= 100
+
+
 def test_the_pedal_is_up_in_a_rest_and_in_a_run():
     run = [(8 + step / 4, 0.25, 48 + [0, 2, 4, 5, 7, 9, 11, 12][step % 8]) for step in range(16)]
     score = make_score(TUNE, [*BROKEN[:6], *run, *BROKEN[12:]], tempo=100)
@@ -91,6 +104,7 @@ def test_one_control_goes_from_literal_to_free():
     assert set(velocities(literal)) == {64}
     assert not any(value for _, value in controller(literal, 64))
     assert 0 < np.std(velocities(natural)) < np.std(velocities(free))
+    assert np.mean(velocities(free)) == pytest.approx(np.mean(velocities(natural)), abs=1)
     stage = Stage(SONG, keystrokes(SONG, steady(SONG)), still).until(4).then("expression", 0).until(12)
     assert set(velocities(stage.events)[6:]) == {64}
     assert not is_pedalled(stage.events, SONG, 10)

@@ -7,6 +7,7 @@ _RECENT, _USUAL = 1.2, 120.0  # seconds of memory
 _MOST = 15.0  # decibels
 _UNMARKED = 70  # the velocity of a score without dynamics
 _MIDDLING = 72.5  # decibels, as 40 log10(velocity): a pianist's right hand in such a score
+_OVER_THEM = 4.5  # decibels above a keyboard player, to which a written dynamic may be raised
 _WRITTEN = 20  # decibels for a tenfold velocity: players make about half of a written change
 
 
@@ -28,7 +29,7 @@ class Dynamics:
         self._recent = self._usual = 0.0
         self._started: float | None = None
         self._last = 0.0
-        self._peak, self._written = -math.inf, 0.0
+        self._peak, self._last_peak, self._written = -math.inf, -math.inf, 0.0
 
     @property
     def levels(self) -> Levels:
@@ -38,17 +39,21 @@ class Dynamics:
         recent, usual = (now, now) if self._started is None else (self._recent, self._usual)
         return Levels(now - recent if now > -math.inf else 0.0, recent - usual, usual - _MIDDLING)
 
-    @property
-    def decibels(self) -> float:
+    def decibels(self, share: float, coming_velocity: int) -> float:
+        """`share` is the option. Someone who played a soft passage loudly is not drowned at the next forte."""
         note, phrase, player = (min(max(level, -_MOST), _MOST) for level in self.levels)
-        return FOLLOWED.note * note + FOLLOWED.phrase * phrase + FOLLOWED.player * player
+        followed = share * (FOLLOWED.note * note + FOLLOWED.phrase * phrase + FOLLOWED.player * player)
+        if not self._hears_keys or self._started is None:
+            return followed
+        theirs = max(self._last_peak, self._peak) + _OVER_THEM
+        return min(followed, max(theirs - 40 * math.log10(max(coming_velocity, 1)), 0.0))
 
     def hear(self, loudness: float) -> None:
         self._peak = max(self._peak, loudness)
 
     def next_note(self, time: float, written_velocity: int) -> None:
         """The last note counts at its loudest."""
-        level = self._peak - self._written
+        level, self._last_peak = self._peak - self._written, self._peak if self._peak > -math.inf else self._last_peak
         self._peak, self._written = -math.inf, _WRITTEN * math.log10(max(written_velocity, 1) / _UNMARKED)
         if level == -math.inf:
             return

@@ -161,7 +161,11 @@ class Coupled(TimingModel):
         self._rests = has_stopped or (self._rests and outlook.overdue > 0)  # a mere noise does not end that
         self._is_over = self._is_over or self._have_let_go(time)
         playhead.resting = self._rests or self._is_over
-        playhead.loudness, playhead.tuning = self.options.dynamics * self._dynamics.decibels, self._estimate.tuning
+        marked = max(self._timeline.velocities[max(self._coming() - 1, 0) : self._coming() + 1], default=0)
+        playhead.loudness, playhead.tuning = (
+            self._dynamics.decibels(self.options.dynamics, marked),
+            self._estimate.tuning,
+        )
         return playhead
 
     @property

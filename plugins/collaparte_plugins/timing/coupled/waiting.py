@@ -24,12 +24,12 @@ class Foresight(NamedTuple):
     loose: float = 0.11  # that at which it sounds like a mistake
     lost: float = 0.28  # and that at which it is on another note
     mistake: float = 2.0  # the weight of a mistake, against being not quite together
-    blunder: float = 6.0  # and that of another note
+    blunder: float = 4.0  # and that of another note
     apart: float = 0.5  # the weight of each second of asynchrony
     heavy: float = 3.0  # and more for each second of lateness, since it drags the soloist back
     pulling: float = 0.12  # the most lateness or earliness that does
     prompt: tuple[float, float] = (0.035, 0.055)  # reactions, from one that nobody feels to one that drags in full
-    after: float = 0.003  # by which we aim behind the tune, as a pianist's left hand does
+    after: float = 0.007  # by which we aim behind the tune, as a pianist's left hand does
     after_doubt: float = 0.7  # and at most this share of the forecast's scale: a steady player is met exactly
     aims: tuple[float, float] = (-0.025, 0.02)  # the earliest and the latest
 
