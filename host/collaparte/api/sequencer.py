@@ -272,10 +272,8 @@ def _one_to_a_key(score: Score, notes: list[_Cue], release_gap: float) -> list[_
         earlier = latest.get((note.channel, note.pitch))
         if earlier and math.isclose(earlier.beat, note.beat, abs_tol=1e-6):
             earlier.end, earlier.value = max(earlier.end, note.end), max(earlier.value, note.value)
-            earlier.louder, earlier.shaded_end = (
-                max(earlier.louder, note.louder),
-                max(earlier.shaded_end, note.shaded_end),
-            )
+            earlier.louder = max(earlier.louder, note.louder)
+            earlier.shaded_end = max(earlier.shaded_end, note.shaded_end)
             continue
         if earlier:
             note.end, note.shaded_end = max(note.end, earlier.end), max(note.shaded_end, earlier.shaded_end)

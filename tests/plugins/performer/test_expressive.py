@@ -133,6 +133,8 @@ def test_strings_swell_and_let_go():
     start, middle, end = (values[times.searchsorted(steady(score).time_at(beat)) - 1] for beat in (4.1, 5.8, 7.95))
     assert middle > start > end
     assert not controller(played(SONG), 11)
+    (engine := engine_for(score, midi=True)).process(silence(engine, 5), keystrokes(score, steady(score))[:12])
+    assert controller(engine.release(), 11)[-1][1] == 127  # the instrument is not left soft
 
 
 def test_an_introduction_broadens_toward_the_entry():

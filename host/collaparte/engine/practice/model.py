@@ -43,10 +43,8 @@ class Caution(NamedTuple):
     after_a_mistake: float = 0.1  # the least doubt after a wrong note, from someone who is practising
     familiar: float = 3.0  # how much likelier a sound that is not the piece is to repeat itself
     breath: float = 0.15  # seconds of silence
-    far: tuple[float, int] = (
-        6.0,
-        32,
-    )  # written seconds and onsets: to find a place beyond that, people stop for a moment
+    far_seconds: float = 6.0  # written: to find a place beyond that, and beyond these onsets, people stop for a moment
+    far_onsets: int = 32
     stop: float = 0.4  # seconds late that are such a moment
     adrift: float = 0.3  # the follower's confidence under which they are believed to have gone there without one
     from_an_ornament: float = 0.05  # how much less likely a jump is, with no stop
@@ -243,6 +241,7 @@ class Practice:
         # Where verses are alike, the first will do.
         is_placed = rival.weight > caution.placed * beliefs.away or self._restraint.lost > 2 or is_proved
         is_placed |= beliefs.away > caution.gone
+        at_best = beliefs.on_course + rival.weight * (rival.onset == best.onset)
         if (
             beliefs.away > (caution.believed_in_free_time if free.is_free else needed)
             and is_placed
@@ -250,11 +249,7 @@ class Practice:
             and not self._is_far_fetched(rival)
         ):
             self._jump_to(rival)
-        elif (
-            free.is_free
-            and is_new
-            and beliefs.on_course + rival.weight * (rival.onset == best.onset) > free.freedom.believed
-        ):
+        elif free.is_free and is_new and at_best > free.freedom.believed:
             self._send_to(best, None)
         elif free.span and self._has_agreed and (free.is_free or beliefs.astray > 0.5):
             self._play_freely(attack)
@@ -264,14 +259,8 @@ class Practice:
             self._speed.lose_count()
         elif is_new and not attack.is_revised and beliefs.best is best and beliefs.on_course > caution.measured:
             self._measure_the_speed(best)
-        if (
-            is_proved
-            and self._lands
-            and beliefs.best.began == attack.time
-            and beliefs.on_course > beliefs.rival.weight / 2
-        ):
-            self._send_to(beliefs.best, Jump(beliefs.best.began, *[self._marks.beats[beliefs.best.onset]] * 2))
-            self._follower.cue()
+        if is_proved and self._lands:
+            self._begin(attack)
         if not free.is_free:
             here = self._stand_in.at if self._stand_in else max(self._theirs, best.onset * (beliefs.on_course > 0.5))
             is_wrong = not is_explained and float(attack.pitches @ attack.pitches) > _CLEAR
@@ -334,11 +323,19 @@ class Practice:
         elif apart > 2 * _NEAR and self._has_agreed and self._follower.may_jump and is_unsure:
             self._send_to(place, Jump(place.began, beats[place.onset], beats[self._at]))
 
+    def _begin(self, attack: Attack) -> None:
+        """The follower is still wary, but the piece has plainly begun."""
+        beliefs = self._beliefs
+        if beliefs.best.began == attack.time and beliefs.on_course > beliefs.rival.weight / 2:
+            beat = self._marks.beats[beliefs.best.onset]
+            self._send_to(beliefs.best, Jump(attack.time, beat, beat))
+            self._follower.cue()
+
     def _is_far_fetched(self, place: Place) -> bool:
         """A few notes that are not in the score will often fit some distant place."""
         seconds, caution = self._marks.table["seconds"], self.caution
         way = abs(seconds[place.landed] - seconds[place.left]), abs(place.landed - place.left)
-        is_far = place.left != NOWHERE and way[0] > caution.far[0] and way[1] > caution.far[1]
+        is_far = place.left != NOWHERE and way[0] > caution.far_seconds and way[1] > caution.far_onsets
         had_stopped = abs(place.landed_at - self._stopped_until) < caution.unsure_for
         return self._has_begun and is_far and not had_stopped and self._confidence > caution.adrift
 

@@ -48,6 +48,7 @@ class Sounding:
         self._pedals: set[tuple[int, ...]] = set()
         self._clocking = False
         self._bent: set[int] = set()
+        self._swelled: set[int] = set()
 
     def add(self, event: MidiEvent) -> None:
         if event.is_system:
@@ -56,6 +57,8 @@ class Sounding:
         self._channels.add(event.channel)
         if event.data[0] & 0xF0 == BEND:
             self._bent.add(event.channel)
+        if event.data[:2] == (CONTROL | event.channel, EXPRESSION):
+            self._swelled.add(event.channel)
         if event.data[0] & 0xF0 == CONTROL and event.data[1] in OTHER_PEDALS:
             self._pedals.add(event.data[:2])
         if event.is_note_on:
@@ -73,6 +76,7 @@ class Sounding:
         events = [MidiEvent(time, (NOTE_OFF | channel, pitch, 0)) for channel, pitch in keys]
         events += [MidiEvent(time, (*pedal, 0)) for pedal in sorted(self._pedals)]
         events += [MidiEvent(time, (BEND | channel, 0, 64)) for channel in sorted(self._bent)]
+        events += [MidiEvent(time, (CONTROL | channel, EXPRESSION, 127)) for channel in sorted(self._swelled)]
         events += [MidiEvent(time, (CONTROL | channel, SUSTAIN, 0)) for channel in sorted(self._channels)]
         self._notes.clear()
         return [MidiEvent(time, (_STOP,))] * self._clocking + events

@@ -162,10 +162,8 @@ class Coupled(TimingModel):
         self._is_over = self._is_over or self._have_let_go(time)
         playhead.resting = self._rests or self._is_over
         marked = max(self._timeline.velocities[max(self._coming() - 1, 0) : self._coming() + 1], default=0)
-        playhead.loudness, playhead.tuning = (
-            self._dynamics.decibels(self.options.dynamics, marked),
-            self._estimate.tuning,
-        )
+        playhead.loudness = self._dynamics.decibels(self.options.dynamics, marked)
+        playhead.tuning = self._estimate.tuning
         return playhead
 
     @property
@@ -207,9 +205,8 @@ class Coupled(TimingModel):
     def _lean_toward(self, own: Motion, soloist: Motion, gamma: float) -> Motion:
         easing = self.manner.broadening * self._expression * self._timeline.closing(own.place, self._coming())
         share = 0.0 if self._leads or easing else 1 - (1 - gamma) ** (TICK / _STEP)
-        return couple(
-            own, soloist, (1 - easing) / self._keeper.pace, beta=(1 - self.options.pull) ** (TICK / _STEP), gamma=share
-        )
+        beta = (1 - self.options.pull) ** (TICK / _STEP)
+        return couple(own, soloist, (1 - easing) / self._keeper.pace, beta=beta, gamma=share)
 
     def _stopping_place(self, own: Motion, outlook: _Outlook) -> float:
         places, coming = self._timeline.places, self._coming()
