@@ -74,7 +74,7 @@ def test_notes_in_and_everything_out_on_two_objects_across_a_restart(tmp_path):
 
         with midi_host(score, port):
             wait_for(lambda: connections(console, "status") == [1, 0, 1])
-            console.send("b suivi 0", "b startfromlabel B")
+            console.send("b expression 0", "b suivi 0", "b startfromlabel B")
             wait_for(lambda: console.printed("notes")[len(notes) :])
         assert console.printed("notes")[len(notes)] == "34 64 1"
     assert console.errors() == []

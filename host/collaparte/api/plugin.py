@@ -222,7 +222,7 @@ class Performer(Plugin):
     def perform(self) -> Score:
         """The score with a `Note.shading` for the accompaniment's notes, and any pedals and controls that are `added`.
 
-        Every other plugin is then given that score.
+        The renderers are then given that score.
         """
 
     def reset(self) -> None:

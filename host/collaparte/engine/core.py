@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol, Self, TypeVar
 import numpy as np
 
 from collaparte.api.coupling import Coupling
-from collaparte.api.plugin import InputKind, Plugin, Setup
+from collaparte.api.plugin import InputKind, Plugin, Renderer, Setup
 from collaparte.api.signals import HOP, TICKS_PER_SECOND, Estimate, Output, Playhead, Tick
 from collaparte.config.chain import Chain, Stage, with_features
 from collaparte.engine.actions import Actions, Sent
@@ -83,10 +83,9 @@ class Engine:
         from collaparte.api.hops import Resampler, tick_end
         from collaparte.engine.practice.model import Practice
 
-        self.setup = setup
-        if chain.performer and outputs and not setup.plain:
-            setup = replace(setup, score=performed(self._build(chain.performer)))
         self.setup = self._given = setup
+        performer = chain.performer if outputs and not setup.plain else None
+        self._performed = performed(self._build(performer)) if performer else setup.score
         self._tick_end = tick_end
         self._resampler = Resampler(setup.sample_rate, setup.channels)
         self._features = [self._build(stage) for stage in chain.features]
@@ -147,6 +146,11 @@ class Engine:
     def time(self) -> float:
         """Seconds of input consumed."""
         return self._consumed / self.setup.sample_rate
+
+    @property
+    def as_performed(self) -> Setup:
+        """What the renderers are told: the same, but with the performer's score."""
+        return self.setup if self._performed is self.setup.score else replace(self.setup, score=self._performed)
 
     @property
     def finished(self) -> bool:
@@ -246,7 +250,9 @@ class Engine:
 
     def _build(self, stage: Stage[_P]) -> _P:
         try:
-            plugin = stage.plugin(self.setup, stage.options)
+            plugin = stage.plugin(
+                self.as_performed if issubclass(stage.plugin, Renderer) else self.setup, stage.options
+            )
         except InputError:
             raise
         except Exception as error:
@@ -309,7 +315,7 @@ class Engine:
     def _adopt(self, setup: Setup) -> None:
         self.setup = self._transport.setup = setup
         for plugin in self._plugins:
-            plugin.setup = setup
+            plugin.setup = self.as_performed if isinstance(plugin, Renderer) else setup
 
     def _hear_event(self, event: MidiEvent, result: Result) -> None:
         if not self.setup.channels:

@@ -138,7 +138,7 @@ class Take:
         wiring, (file, recorder, _) = self.wiring, self._taps
         engine.acoustics = wiring.acoustics
         if wiring.output:
-            wiring.output.load(engine.setup)
+            wiring.output.load(engine.as_performed)
         if file:
             file.load(engine.setup.sample_rate)
         if recorder:

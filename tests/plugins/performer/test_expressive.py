@@ -185,3 +185,4 @@ def test_a_strangers_performer_reaches_every_renderer():
     chain = replace(load_chain({"timing": {"dynamics": 0}}, input="midi"), performer=Link(Heavy, None))
     engine = collaparte.Engine(collaparte.Setup(score=SONG, solo=(1,), channels=0), chain, outputs=["midi"])
     assert set(velocities(engine.process(silence(engine, 12), keystrokes(SONG, steady(SONG))).midi)) == {94}
+    assert engine.setup.score is SONG
