@@ -9,6 +9,7 @@ MOVEMENT_PAUSE = 3.0  # seconds, unless the soloist begins the next one
 CUE_TICKS = 150  # for which a cue holds in a follower with a beam
 CUED_START = 0.03  # the chance, on each tick of a cue, of beginning or of leaving a fermata
 DRUM_CHANNEL = 9  # General MIDI's, from 0
+UNMARKED = 70.0  # the velocity of a score without dynamics
 
 
 def top_notes(notes: Iterable[Note]) -> list[Note]:

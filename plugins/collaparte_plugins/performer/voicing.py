@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from collaparte_plugins.conventions import UNMARKED
 from collaparte_plugins.performer.texture import Floats, Texture, before
 
-_UNMARKED = 70.0  # the velocity of a score without dynamics
 _MIDDLE, _OCTAVE = 55, 12  # the pitch around which an accompaniment lies
 _USUAL_LENGTH, _QUICK = 0.3, 0.2  # seconds
 _NEIGHBOURS = 4  # onsets on each side
@@ -89,7 +89,7 @@ def louder(texture: Texture) -> Floats:
 
 
 def _marked(texture: Texture) -> Floats:
-    return np.array([note.velocity - _UNMARKED for note in texture.notes])
+    return np.array([note.velocity - UNMARKED for note in texture.notes])
 
 
 def _around(column: Floats) -> Floats:

@@ -3,10 +3,11 @@
 import math
 from typing import NamedTuple
 
+from collaparte_plugins.conventions import UNMARKED
+
 _RECENT, _USUAL = 1.2, 120.0  # seconds of memory
 _MOST = 15.0  # decibels
-_UNMARKED = 70  # the velocity of a score without dynamics
-_MIDDLING = 72.5  # decibels, as 40 log10(velocity): a pianist's right hand in such a score
+_MIDDLING = 72.5  # decibels, as 40 log10(velocity): a pianist's right hand in a score without dynamics
 _OVER_THEM = 4.5  # decibels above a keyboard player, to which a written dynamic may be raised
 _WRITTEN = 20  # decibels for a tenfold velocity: players make about half of a written change
 
@@ -54,7 +55,7 @@ class Dynamics:
     def next_note(self, time: float, written_velocity: int) -> None:
         """The last note counts at its loudest."""
         level, self._last_peak = self._peak - self._written, self._peak if self._peak > -math.inf else self._last_peak
-        self._peak, self._written = -math.inf, _WRITTEN * math.log10(max(written_velocity, 1) / _UNMARKED)
+        self._peak, self._written = -math.inf, _WRITTEN * math.log10(max(written_velocity, 1) / UNMARKED)
         if level == -math.inf:
             return
         if self._started is None:
